@@ -1,0 +1,1 @@
+"""Faults: what they are, how they are drawn per lane, and what they do to a signal."""

@@ -1,0 +1,75 @@
+"""Turns a list of faults into effects and truth for any stretch of samples."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from plantsim.faults.draws import draw
+from plantsim.faults.effects import Effects
+from plantsim.faults.kinds import FAULTS, Fault
+from plantsim.random import lane_streams, normals_at, uniforms
+from plantsim.terminals import GAIN, OFFSET
+
+
+class _Timed(NamedTuple):
+    """A fault with its numbers drawn, as columns of one row per lane or one row for all."""
+
+    fault: Fault
+    size: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    noise_keys: np.ndarray | None
+
+
+class Injector:
+    """The faults of some lanes. It has no state: all it gives is a function of the sample's number."""
+
+    def __init__(self, faults: Sequence[Fault], seed: int, lanes: range, purpose: str = "run") -> None:
+        self._lanes = len(lanes)
+        self._faults = [_time(fault, seed, f"{purpose}/fault {index}", lanes) for index, fault in enumerate(faults)]
+
+    def effects(self, start: int, count: int, rows: np.ndarray | None = None) -> Effects:
+        """What acts on the plant over these samples; `rows` picks some of the lanes."""
+        effects = Effects(count)
+        samples = np.arange(start, start + count)
+        for fault, *columns, keys in self._faults:
+            size, first, end = (column if rows is None or len(column) == 1 else column[rows] for column in columns)
+            active = (samples >= first) & (samples < end)
+            if not active.any():
+                continue
+            kind = FAULTS[fault.kind]
+            amount = kind.shape(fault, np.where(active, samples - first, 0.0)) * (size if kind.sized else 1.0)
+            if keys is not None:
+                amount = amount * normals_at(keys if rows is None else keys[rows], start, count)
+            acting = np.where(active, amount, 0.0)
+            field = effects.on(fault.target, len(acting))[..., kind.field]
+            if kind.field == OFFSET:
+                field += acting
+            elif kind.field == GAIN:
+                field *= 1.0 + acting
+            else:
+                np.maximum(field, np.abs(acting), out=field)
+        return effects
+
+    def active(self, start: int, count: int, lingering: int = 0) -> np.ndarray:
+        """The truth, shape (lanes, count): whether a fault acts, or ended under `lingering` samples ago."""
+        samples = np.arange(start, start + count)
+        truth = np.zeros((self._lanes, count), dtype=bool)
+        for timed in self._faults:
+            truth |= (samples >= timed.start) & (samples < timed.end + lingering)
+        return truth
+
+
+def _time(fault: Fault, seed: int, purpose: str, lanes: range) -> _Timed:
+    start = np.maximum(np.round(draw(fault.start, seed, f"{purpose}/start", lanes)), 0)
+    if fault.probability < 1:
+        start = np.where(uniforms(lane_streams(seed, f"{purpose}/chance", lanes)) < fault.probability, start, 2.0**62)
+    if fault.kind == "spike" and fault.period is None:
+        end = start + 1
+    elif fault.duration is not None:
+        end = start + np.maximum(np.round(draw(fault.duration, seed, f"{purpose}/duration", lanes)), 1)
+    else:
+        end = np.array([np.inf if fault.end is None else fault.end])
+    keys = lane_streams(seed, f"{purpose}/noise", lanes) if FAULTS[fault.kind].noisy else None
+    return _Timed(fault, draw(fault.size, seed, f"{purpose}/size", lanes)[:, None], start[:, None], end[:, None], keys)
