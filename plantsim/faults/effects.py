@@ -32,7 +32,9 @@ class Effects:
         """The effects on one unit of a flowsheet, whose targets carry the prefix."""
         part = Effects(self.samples)
         for source, destination in ((self.targets, part.targets), (self.soft_sensors, part.soft_sensors)):
-            destination.update({name.removeprefix(prefix): item for name, item in source.items() if name.startswith(prefix)})
+            destination.update(
+                {name.removeprefix(prefix): item for name, item in source.items() if name.startswith(prefix)}
+            )
         return part
 
     def pack(self, targets: dict[str, int], sensors: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -101,7 +101,9 @@ def _advance(wiring: Wiring, states: np.ndarray, swing: float, faults: np.ndarra
                 _move_rod(own, faults)
                 inlet, outlet, temperature, flow = _hydraulics(own, faults)
                 position = 100.0 * own[ROD] / STROKE * (1.0 + 1.25 * faults[POSITION_SENSOR])
-                for index, value in enumerate((inlet, outlet, temperature, position, flow * (1.0 + faults[FLOW_SENSOR]))):
+                for index, value in enumerate(
+                    (inlet, outlet, temperature, position, flow * (1.0 + faults[FLOW_SENSOR]))
+                ):
                     random, error = normal(random)
                     measure(wiring, lane, sample, first + index + 1, value + _NOISE[index + 1] * error)
                 error = faults[SETPOINT] + swing * own[DEMAND] - feedback(wiring, lane, sample, first + 5)

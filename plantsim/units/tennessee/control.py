@@ -51,7 +51,13 @@ def _purge_overridden(loop: np.ndarray, outputs: np.ndarray, pressure: float, li
 
 @inline
 def run_loops(
-    wiring: Wiring, lane: int, sample: int, second: int, loops: np.ndarray, outputs: np.ndarray, limits: tuple[float, float]
+    wiring: Wiring,
+    lane: int,
+    sample: int,
+    second: int,
+    loops: np.ndarray,
+    outputs: np.ndarray,
+    limits: tuple[float, float],
 ) -> None:
     """Run the loops that are due at this second, each slave before its master."""
     for loop in range(len(_PERIOD)):

@@ -10,14 +10,21 @@ from plantsim.units.tennessee.properties import Vessel
 
 
 def _numbers(section: dict, *keys: str) -> tuple:
-    return tuple(np.array(section[key], dtype=float) if isinstance(section[key], list) else section[key] for key in keys)
+    return tuple(
+        np.array(section[key], dtype=float) if isinstance(section[key], list) else section[key] for key in keys
+    )
 
 
 REACTOR_VOLUME, _INLET, _OUTLET = _numbers(
     TABLE["reactor"], "volume_ft3", "inlet_flow_coefficient", "outlet_flow_coefficient"
 )
 _LOG_PREFACTOR, _ACTIVATION, _ORDER_A, _ORDER_C, _FOURTH_TO_THIRD = _numbers(
-    TABLE["kinetics"], "log_prefactor", "activation_temperature_K", "order_in_A", "order_in_C", "reaction4_to_reaction3_ratio"
+    TABLE["kinetics"],
+    "log_prefactor",
+    "activation_temperature_K",
+    "order_in_A",
+    "order_in_C",
+    "reaction4_to_reaction3_ratio",
 )
 HEAT_RELEASED, STOICHIOMETRY = _numbers(TABLE["kinetics"], "heat_released_MMBtu_per_lbmol", "stoichiometry")
 
@@ -101,7 +108,9 @@ def compressor(separator: Vessel, mixer: Vessel, valve: float) -> tuple[float, f
     lift = mixer.pressure - separator.pressure
     ratio = min(max(mixer.pressure / separator.pressure, 1.0), _MAX_RATIO)
     mass = _MAX_FLOW * (1.0 + (1.0 - ratio**3) / _CURVE)
-    work = _WORK * mass * (separator.temperature + _EXACT_KELVIN) * lift / (separator.gas_molar_mass * separator.pressure)
+    work = (
+        _WORK * mass * (separator.temperature + _EXACT_KELVIN) * lift / (separator.gas_molar_mass * separator.pressure)
+    )
     return max(mass - _SPILLBACK * valve * _root(lift), _MIN_FLOW) / separator.gas_molar_mass, work
 
 
@@ -111,7 +120,14 @@ _LIGHT_OVERHEAD, _STRIPPING, _DRY_OVERHEAD, _MIN_LIQUID, STEAM_TEMPERATURE = _nu
     *("overhead_fraction_condensables_without_liquid_feed", "min_liquid_feed_lbmol_per_h", "steam_temperature"),
 )
 _COLD_BELOW, _COLD, _HOT_ABOVE, _HOT_OFFSET, _NUMERATOR, _POLE, _OFFSET = _numbers(
-    TABLE["stripper"]["volatility"], "cold_below", "cold_value", "hot_above", "hot_offset", "numerator", "pole", "offset"
+    TABLE["stripper"]["volatility"],
+    "cold_below",
+    "cold_value",
+    "hot_above",
+    "hot_offset",
+    "numerator",
+    "pole",
+    "offset",
 )
 
 

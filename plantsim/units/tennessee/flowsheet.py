@@ -30,7 +30,9 @@ _CUBIC_METRE, _KILOGRAM = _UNITS["ft3_per_m3"], _UNITS["kg_per_lb"]
 _KSCMH = _UNITS["kscf_per_lbmol"] / _CUBIC_METRE
 _KPA, _STEAM, _KILOWATT = _UNITS["kPa_per_atmosphere"], _UNITS["steam_lb_per_MMBtu"], _UNITS["kW_per_MMBtu_per_h"]
 _D_MASS, _E_MASS = float(_D_FEED @ MOLAR_MASS), float(_E_FEED @ MOLAR_MASS)
-_LEVELS = np.array([[TABLE[unit]["level_zero_ft3"], TABLE[unit]["level_span_ft3"]] for unit in ("reactor", "separator", "stripper")])
+_LEVELS = np.array(
+    [[TABLE[unit]["level_zero_ft3"], TABLE[unit]["level_span_ft3"]] for unit in ("reactor", "separator", "stripper")]
+)
 _TRIPS = TABLE["shutdown_limits"]
 _MAX_PRESSURE, _MAX_TEMPERATURE = _TRIPS["reactor_pressure_max_kPa_gauge"], _TRIPS["reactor_temperature_max"]
 _LIQUID_LIMITS = np.array([_TRIPS[f"{unit}_liquid_m3"] for unit in ("reactor", "separator", "stripper")])
@@ -158,7 +160,13 @@ def _balances(
     in_stripper[COMPONENTS] = gas_feed + underflow - stripped - product + flows.steam_duty
     in_mixer[COMPONENTS] = fresh + stripped + recycle - feed
     for state, valve, inlet, duty, mass in (
-        (k.REACTOR_WATER, k.REACTOR_COOLANT, outside.reactor_water_inlet, flows.coil_duty, equipment.REACTOR_WATER_MASS),
+        (
+            k.REACTOR_WATER,
+            k.REACTOR_COOLANT,
+            outside.reactor_water_inlet,
+            flows.coil_duty,
+            equipment.REACTOR_WATER_MASS,
+        ),
         (
             k.CONDENSER_WATER,
             k.CONDENSER_COOLANT,

@@ -89,7 +89,9 @@ def _advance(wiring: Wiring, lanes: _Lanes, scratch: _Scratch, noise: float, lim
             for index in range(signals.DISTURBANCES):
                 strengths[index] = parameter(wiring, lane, sample, index)
             for index, loop in enumerate(_FREE_LOOPS):
-                lanes.loops[lane, control.SETPOINT, loop] = parameter(wiring, lane, sample, signals.DISTURBANCES + index)
+                lanes.loops[lane, control.SETPOINT, loop] = parameter(
+                    wiring, lane, sample, signals.DISTURBANCES + index
+                )
             tripped = False
             # A row is recorded between the controllers and the plant, so a sample runs from one such point to the next.
             for step in range(k.STEPS_PER_SAMPLE):
@@ -119,7 +121,9 @@ def _advance(wiring: Wiring, lanes: _Lanes, scratch: _Scratch, noise: float, lim
                     # Only readings that a controller or the record will see are given noise.
                     for index in range(k.CONTINUOUS):
                         random, error = normal(random)
-                        lanes.measured[lane, index] = instruments[index] + (not tripped) * noise * k.NOISE[index] * error
+                        lanes.measured[lane, index] = (
+                            instruments[index] + (not tripped) * noise * k.NOISE[index] * error
+                        )
                     for index in range(k.MEASUREMENTS if step + 1 == k.STEPS_PER_SAMPLE else k.CONTINUOUS):
                         measure(wiring, lane, sample, index, lanes.measured[lane, index])
                     control.run_loops(wiring, lane, sample, lanes.seconds[lane] + 1, lanes.loops[lane], outputs, limits)

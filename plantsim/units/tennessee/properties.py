@@ -103,7 +103,9 @@ def two_phase_vessel(holdup: np.ndarray, volume: float, guess: float, tolerance:
     for index in range(COMPONENTS):
         gas[index] /= pressure
     enthalpy = holdup[COMPONENTS] / amount
-    return Vessel(temperature, pressure, amount, liquid_volume, enthalpy, molar_mass(gas), gas_enthalpy(gas, temperature))
+    return Vessel(
+        temperature, pressure, amount, liquid_volume, enthalpy, molar_mass(gas), gas_enthalpy(gas, temperature)
+    )
 
 
 @inline

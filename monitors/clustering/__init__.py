@@ -1,0 +1,1 @@
+"""Weighted possibilistic C-means, online and offline (Bahrampour et al.)."""

@@ -1,0 +1,1 @@
+"""Wavelet scales, a detector on each, and the coordinator that joins them."""

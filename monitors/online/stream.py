@@ -1,0 +1,129 @@
+"""A fitted detector in motion."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from monitors.detector import Detector, Evidence, State, evidence_of
+from monitors.inputs import conform
+from monitors.online.events import Event
+from monitors.online.judge import Judge, Verdict
+from monitors.online.preparation import Prepared
+from monitors.records import require
+from monitors.windows import cuts
+
+_CACHED_CELLS = 32_768
+_FEWEST_ROWS = 512
+_FLOAT = np.dtype(float)
+
+
+def pieces(detector: Detector, start: int, block: np.ndarray) -> Iterator[np.ndarray]:
+    """The block in parts that fit the processor's cache and end where the detector updates itself."""
+    longest = max(_CACHED_CELLS // (block.shape[0] * block.shape[2]), _FEWEST_ROWS)
+    for first, stop in cuts(start, block.shape[1], longest, [detector.update_interval]):
+        yield np.ascontiguousarray(block[:, first - start : stop - start])
+
+
+class Stream:
+    """Feed it samples or blocks, in order. `state` holds all that changes, in plain arrays.
+
+    >>> from monitors import Pca
+    >>> stream = Pca().fit(np.random.default_rng(0).normal(size=(500, 3))).stream()
+    >>> stream.update([0.1, 0.0, -0.2]).alarm, stream.update([9.0, 0.0, 0.0]).alarm
+    (False, True)
+    """
+
+    def __init__(self, detector: Detector, lanes: int, events: bool) -> None:
+        self.detector, self.lanes = detector, lanes
+        self._preparation, self._judge = detector.preparation_, Judge(detector, events)
+        self._sample_shape = (len(self._preparation.names),)
+        self._learns = detector.update_interval > 0
+        self._plain = not (events or self._learns) and lanes == 1
+        self.state: State = {
+            "clock": 0,
+            "previous": None if detector.handles_gaps else self._preparation.start(lanes),
+            "method": detector.start(lanes),
+            "judge": self._judge.start(lanes),
+        }
+
+    def update(self, data: Any) -> Verdict:
+        """Judge one sample (variables,), some rows (samples, variables) or a block (lanes, samples, variables).
+
+        Arrays are taken in the fitted order; data frames and dicts are matched by name.
+        """
+        if not (type(data) is np.ndarray and data.dtype is _FLOAT and data.shape == self._sample_shape):
+            data = conform(data, self._preparation.names)
+        if data.ndim == 1 and self._plain:
+            prepared, evidence = self._measure(np.ascontiguousarray(data)[None, None])
+            if prepared.gaps is None:
+                score = self._judge.score(self.state["judge"], prepared, evidence).item()
+                return Verdict(score, score > self._judge.limit)
+            verdict = self._conclude(prepared, evidence)
+        else:
+            block = data[(None,) * (3 - data.ndim)]
+            require(len(block) == self.lanes, f"this stream has {self.lanes} lanes, and the block has {len(block)}")
+            parts = pieces(self.detector, self.state["clock"], block)
+            verdict = _joined([self._conclude(*self._measure(part)) for part in parts], self.lanes)
+        if data.ndim == 3:
+            return verdict
+        return _mapped(verdict, (lambda values: values[0]) if data.ndim == 2 else np.ndarray.item)
+
+    def unfinished(self) -> list[Event]:
+        """The episodes that are still open."""
+        return self._judge.unfinished(self.state["judge"], self.state["clock"])
+
+    def learned(self) -> Detector:
+        """The detector with what this stream has found out, such as novel faults, ready to save."""
+        return self.detector.after(self.state["method"]) or self.detector
+
+    def contributions(self, data: Any) -> np.ndarray:
+        """Go through rows (samples, variables), and return each tag's contribution to each."""
+        rows = np.atleast_2d(conform(data, self._preparation.names))
+        found = [np.empty((0, len(self._preparation.watched)))]
+        for part in pieces(self.detector, self.state["clock"], rows[None]):
+            prepared, evidence = self._measure(part)
+            cells = np.zeros(part.shape[1], dtype=int), np.arange(part.shape[1])
+            blame = evidence.blame(cells) if evidence.blame else self._preparation.blame(prepared.values[0])
+            found.append(blame if prepared.gaps is None else np.where(prepared.gaps[0], 0.0, blame))
+            self._conclude(prepared, evidence)
+        contributions = np.zeros(rows.shape)
+        contributions[:, self._preparation.watched] = np.vstack(found)
+        return contributions
+
+    def _measure(self, block: np.ndarray) -> tuple[Prepared, Evidence]:
+        state = self.state
+        state["clock"] += block.shape[1]
+        prepared = self._preparation.prepare(block, state["previous"])
+        return prepared, evidence_of(self.detector, state["method"], prepared.values)
+
+    def _conclude(self, prepared: Prepared, evidence: Evidence) -> Verdict:
+        start = self.state["clock"] - prepared.values.shape[1]
+        verdict = self._judge.judge(self.state["judge"], start, prepared, evidence)
+        if self._learns:
+            self.detector.hear(self.state["method"], verdict.alarm)
+        return verdict
+
+
+def _mapped(verdict: Verdict, change: Callable[[np.ndarray], Any]) -> Verdict:
+    arrays = {name: change(part) for name, part in verdict._asdict().items() if isinstance(part, np.ndarray)}
+    traces = verdict.traces and {name: change(part) for name, part in verdict.traces.items()}
+    return verdict._replace(**arrays, traces=traces)
+
+
+def _joined(parts: list[Verdict], lanes: int) -> Verdict:
+    if len(parts) <= 1:
+        return parts[0] if parts else Verdict(np.empty((lanes, 0)), np.empty((lanes, 0), dtype=bool))
+    scores, alarms, missing, events, suspects, traces = zip(*parts, strict=True)
+    counts = None
+    if any(part is not None for part in missing):
+        pairs = zip(missing, scores, strict=True)
+        counts = np.hstack([np.zeros(score.shape, np.int16) if part is None else part for part, score in pairs])
+    return Verdict(
+        np.hstack(scores),
+        np.hstack(alarms),
+        counts,
+        [event for part in events for event in part],
+        None if suspects[0] is None else np.hstack(suspects),
+        traces[0] and {name: np.hstack([part[name] for part in traces]) for name in traces[0]},
+    )

@@ -1,0 +1,59 @@
+"""Files that are whole or absent, and that say what they are."""
+
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import msgpack
+
+from monitors.records import pack, require, unpack
+
+FORMAT = 1
+_MARK = msgpack.packb("plantsim")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch path beside `path`, which takes its place only if the block ends well."""
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def store(path: Path, kind: str, content: Any) -> None:
+    """Write the msgpack array ["plantsim", format, kind, CRC-32 of the body, body]."""
+    body = pack(content)
+    with replacing(path) as scratch:
+        scratch.write_bytes(msgpack.packb(["plantsim", FORMAT, kind, zlib.crc32(body), body]))
+
+
+def is_stored(path: Path) -> bool:
+    """Whether the file begins like one that `store` wrote."""
+    with path.open("rb") as file:
+        return file.read(1 + len(_MARK))[1:] == _MARK
+
+
+def restore(path: Path, kind: str) -> Any:
+    """Read what `store` wrote, or raise ValueError saying why not."""
+    require(is_stored(path), f"{path} is not a plantsim {kind}")
+    damaged = f"{path} is damaged; copy it again, or make a new {kind}"
+    try:
+        _, version, *rest = msgpack.unpackb(path.read_bytes())
+    except (ValueError, msgpack.UnpackException):
+        raise ValueError(damaged) from None
+    require(isinstance(version, int), damaged)
+    require(version <= FORMAT, f"{path} has format {version}, newer than this plantsim's {FORMAT}; upgrade plantsim")
+    require(len(rest) == 3 and isinstance(rest[2], bytes) and zlib.crc32(rest[2]) == rest[1], damaged)
+    require(rest[0] == kind, f"{path} is not a plantsim {kind}")
+    try:
+        return unpack(rest[2])
+    except (ValueError, ImportError) as error:
+        raise ValueError(f"{path} cannot be opened: {error}") from None

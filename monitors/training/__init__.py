@@ -1,0 +1,1 @@
+"""What happens round every method when it is fitted."""

@@ -1,0 +1,1 @@
+"""Trend episodes and their hidden Markov models (Sammaknejad and Huang)."""
