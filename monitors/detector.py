@@ -66,6 +66,7 @@ class Detector(Record):
         require(0 < self.filter_gain < math.inf, "filter_gain must be above 0")
         require(self.on_delay >= 1 and self.off_delay >= 1, "on_delay and off_delay must be 1 or more")
         self.tags_: list[str] = []  # the names of the columns that the method sees
+        self.interval_: float | None = None  # seconds between the training samples, where a file or plant says
         self.check()
 
     # What a method writes.

@@ -1,1 +1,54 @@
+"""Scenarios, sweeps, studies and users' own files: a function for each command, and a class for scripts."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from orchestration.commands.catalogue import catalogue
+    from orchestration.commands.fit import fit
+    from orchestration.commands.inspect import inspect
+    from orchestration.commands.monitor import monitor
+    from orchestration.commands.run import run
+    from orchestration.commands.script import Simulation
+    from orchestration.commands.segment import segment
+    from orchestration.commands.simulate import simulate
+    from orchestration.commands.study import study
+    from orchestration.commands.sweep import sweep
+    from orchestration.commands.tune import tune_kernel_pca
+    from orchestration.errors import InputError, RunError
+    from orchestration.outputs.results import Results
+
+__all__ = [
+    "InputError",
+    "Results",
+    "RunError",
+    "Simulation",
+    "catalogue",
+    "fit",
+    "inspect",
+    "monitor",
+    "run",
+    "segment",
+    "simulate",
+    "study",
+    "sweep",
+    "tune_kernel_pca",
+]
+_HOMES = {
+    "InputError": "errors",
+    "RunError": "errors",
+    "Results": "outputs.results",
+    "Simulation": "commands.script",
+    "tune_kernel_pca": "commands.tune",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use: `--help` and Ray's actors need little of the package."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES.get(name, f'commands.{name}')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

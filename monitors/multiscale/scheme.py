@@ -155,7 +155,7 @@ class Multiscale(Detector):
 
     def measure(self, state: State, block: np.ndarray) -> Evidence:
         split = self.split(state["split"], block)
-        selections = [self.watch(scale, own, split) for scale, own in enumerate(state["scales"])]
+        selections = [self.watch(scale, own, split.scales[scale]) for scale, own in enumerate(state["scales"])]
         return self.join(state["join"], block, split, selections)
 
     def _selection(self, evidence: Evidence, block: np.ndarray) -> Selection:
@@ -173,9 +173,8 @@ class Multiscale(Detector):
             self.transform.apply(state["transform"], valid), self._selection(evidence, block), evidence.replaced
         )
 
-    def watch(self, scale: int, state: State, split: Split) -> Selection:
+    def watch(self, scale: int, state: State, block: np.ndarray) -> Selection:
         """Score one scale. It stays silent until its filter has filled."""
-        block = split.scales[scale]
         evidence = self.selectors_[scale].measure(state["network"], block)
         evidence.score[:, : max(self.transform.spans[scale] - state["clock"], 0)] = 0.0
         state["clock"] += block.shape[1]

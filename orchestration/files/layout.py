@@ -68,7 +68,9 @@ def _names_row(rows: list[list[str]], kinds: list[str]) -> int | None:
         # Column numbers as a header, as data frames write them.
         cells = [cell for cell in rows[0] if cell]
         counted = any(cells == [str(first + index) for index in range(len(cells))] for first in (0, 1))
-        return 0 if counted and len(cells) > 1 and not all(cell.isdigit() for row in rows[1:4] for cell in row) else None
+        return (
+            0 if counted and len(cells) > 1 and not all(cell.isdigit() for row in rows[1:4] for cell in row) else None
+        )
     return best
 
 

@@ -41,7 +41,9 @@ def decimal_marks(frame: pl.DataFrame, names: list[str]) -> list[str]:
     for column, name, own in zip(frame, names, proofs, strict=False):
         if own["either"] and not any(total.values()):
             cell = column.filter(column.str.contains(",", literal=True))[0]
-            raise InputError(f"{cell!r} in column {name!r} has a decimal comma or a thousands comma; say which: --decimal , or .")
+            raise InputError(
+                f"{cell!r} in column {name!r} has a decimal comma or a thousands comma; say which: --decimal , or ."
+            )
     usual = max(total, key=total.__getitem__)
     return [usual if own["."] == own[","] else max(".,", key=own.__getitem__) for own in proofs]
 

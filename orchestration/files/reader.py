@@ -77,7 +77,12 @@ def _why_not_a_tag(column: Column, first: bool, options: ReadOptions) -> str:
     if fold(column.name) in map(fold, options.tags or []):
         return ""
     steps = np.diff(numbers)
-    counts = len(steps) >= 3 and (numbers % 1 == 0).all() and abs(np.median(steps)) == 1 and (steps == np.median(steps)).mean() > 0.9
+    counts = (
+        len(steps) >= 3
+        and (numbers % 1 == 0).all()
+        and abs(np.median(steps)) == 1
+        and (steps == np.median(steps)).mean() > 0.9
+    )
     rises = len(steps) and (steps > 0).all() and (column.name or np.ptp(steps) < 1e-3 * steps[0])
     named = fold(column.name) in ("time", "sample", "lane", fold(options.time_column or "time"))
     timed = TIME_NAME.match(column.name) and (steps >= 0).all()
@@ -85,7 +90,9 @@ def _why_not_a_tag(column: Column, first: bool, options: ReadOptions) -> str:
     return "count rows or time" if counts or named or timed or axis else ""
 
 
-def _assemble(columns: list[Column], options: ReadOptions, labels: str | None, hint: str | None, notes: list[str]) -> Table:
+def _assemble(
+    columns: list[Column], options: ReadOptions, labels: str | None, hint: str | None, notes: list[str]
+) -> Table:
     found = _time_columns(columns, options, hint)
     main = next(iter(found.values()), None)
     notes += [main.note] if main and main.note else []
@@ -97,7 +104,9 @@ def _assemble(columns: list[Column], options: ReadOptions, labels: str | None, h
         kept = []
         for column in others:
             if reason := _why_not_a_tag(column, column is columns[0], options):
-                left_out.setdefault(reason, []).extend([column.name] if column.name else ["(unnamed)"] * (reason[0] == "c"))
+                left_out.setdefault(reason, []).extend(
+                    [column.name] if column.name else ["(unnamed)"] * (reason[0] == "c")
+                )
             else:
                 kept.append(column)
         demand(kept, "no column holds readings")
@@ -146,7 +155,10 @@ def _wide(kept: list[Column], times: np.ndarray | None, labels: Column | None, n
     if times is not None:
         untimed = np.isnat(times)
         few = untimed.sum() <= max(_MOST_UNTIMED * len(rows), 3) and not untimed.all()
-        demand(few, f"{untimed.sum():,} rows have no time, the first being row {untimed.argmax() + 1} of the data; mend them, or give --time-column none")
+        demand(
+            few,
+            f"{untimed.sum():,} rows have no time, the first being row {untimed.argmax() + 1} of the data; mend them, or give --time-column none",
+        )
         order, keys = in_order(times[~untimed])
         rows = rows[~untimed][order]
         steps = np.diff(keys).astype(np.int64)
@@ -154,8 +166,14 @@ def _wide(kept: list[Column], times: np.ndarray | None, labels: Column | None, n
             "Rows without a time were dropped": untimed.sum(),
             "Rows were put in order of time; steps back in the file": (np.diff(rows) < 0).sum(),
             "Rows that repeat a time were kept, in file order": (steps == 0).sum(),
-            "The clock goes back an hour, and the rows stay in file order": (np.diff(keys - times[rows]).astype(int) > 0).sum(),
-            "Gaps in time of over five usual steps, which are not filled": (steps > 5 * np.median(steps[steps > 0])).sum() if steps.any() else 0,
+            "The clock goes back an hour, and the rows stay in file order": (
+                np.diff(keys - times[rows]).astype(int) > 0
+            ).sum(),
+            "Gaps in time of over five usual steps, which are not filled": (
+                steps > 5 * np.median(steps[steps > 0])
+            ).sum()
+            if steps.any()
+            else 0,
         }
         notes += [f"{what}: {count:,}." for what, count in counts.items() if count]
     values = np.empty((len(rows), len(kept)))
@@ -168,7 +186,9 @@ def _wide(kept: list[Column], times: np.ndarray | None, labels: Column | None, n
 def _unique(names: list[str], notes: list[str]) -> list[str]:
     unique: dict[str, None] = {}
     for name in names:
-        unique[next(own for copy in range(len(names)) if (own := f"{name} ({copy + 1})" if copy else name) not in unique)] = None
+        unique[
+            next(own for copy in range(len(names)) if (own := f"{name} ({copy + 1})" if copy else name) not in unique)
+        ] = None
     if renamed := [new for new, old in zip(unique, names, strict=True) if new != old]:
         notes.append(f"Columns with a name already taken were renamed: {listing(renamed)}.")
     return list(unique)

@@ -38,7 +38,11 @@ def _good(column: Column) -> np.ndarray:
     """Which rows a column of quality flags passes."""
     flags = column.numbers
     if np.isnan(flags).all():
-        return np.ones(len(flags), bool) if column.text is None else column.text.fill_null("").str.contains(_GOOD).to_numpy()
+        return (
+            np.ones(len(flags), bool)
+            if column.text is None
+            else column.text.fill_null("").str.contains(_GOOD).to_numpy()
+        )
     if np.nanmax(flags) >= 192:  # OPC's code for good
         return ~(flags < 192)
     codes, counts = np.unique(flags, return_counts=True)
@@ -47,7 +51,9 @@ def _good(column: Column) -> np.ndarray:
 
 def unstacked(columns: list[Column], times: np.ndarray, notes: list[str]) -> list[Readings] | None:
     """The tags of a table with one row per tag and time; None for any other table."""
-    numeric = [own for own in columns if own.text is None and not _QUALITY.search(own.name) and not np.isnan(own.numbers).all()]
+    numeric = [
+        own for own in columns if own.text is None and not _QUALITY.search(own.name) and not np.isnan(own.numbers).all()
+    ]
     named = [own for own in columns if _VALUE.search(own.name) and not np.isnan(own.numbers).all()]
     if len(named or numeric) != 1:
         return None
@@ -64,7 +70,9 @@ def unstacked(columns: list[Column], times: np.ndarray, notes: list[str]) -> lis
             values[bad] = np.nan
             notes.append(f"Readings that {flags.name!r} marks as bad were taken as missing: {bad.sum():,}.")
     names = tag.text.str.strip_chars() if tag.text is not None else pl.Series(tag.numbers).cast(pl.Int64, strict=False)
-    groups = names.alias("tag").to_frame().with_row_index().drop_nulls().group_by("tag", maintain_order=True).agg("index")
+    groups = (
+        names.alias("tag").to_frame().with_row_index().drop_nulls().group_by("tag", maintain_order=True).agg("index")
+    )
     check_size(1, len(groups))
     notes.append(f"The file has one row per tag and time: tags in {tag.name!r}, values in {value.name!r}.")
     found = zip(groups["tag"], (rows.to_numpy() for rows in groups["index"]), strict=True)

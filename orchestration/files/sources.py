@@ -43,7 +43,9 @@ def _sheet(data: bytes, wanted: str | None, notes: list[str]) -> _Grid:
             known = wanted.isdigit() and 1 <= int(wanted) <= len(names)
             demand(known, f"it has no sheet {wanted!r}; --sheet takes one of: {', '.join(names)}")
             wanted = names[int(wanted) - 1]
-        sheets = {name: book.load_sheet(name, header_row=None, dtypes="string") for name in ([wanted] if wanted else names)}
+        sheets = {
+            name: book.load_sheet(name, header_row=None, dtypes="string") for name in ([wanted] if wanted else names)
+        }
         name = max(sheets, key=lambda name: sheets[name].height * sheets[name].width)
         check_size(sheets[name].height, sheets[name].width, _WIDEST)
         frame = sheets[name].to_polars()
@@ -79,7 +81,10 @@ def _data_rows(frame: pl.DataFrame, layout: Layout, dropped: Counter) -> pl.Data
 def _typed(source: Delimited | _Grid, options: ReadOptions, keep: str | None, notes: list[str]) -> list[Column]:
     check_size(source.rows, max(map(len, source.head), default=0), _WIDEST)
     layout = find_layout(source.head)
-    columns = [Column(name, np.empty(source.rows), None, unit, heading) for name, unit, heading in zip(*layout[1:4], strict=True)]
+    columns = [
+        Column(name, np.empty(source.rows), None, unit, heading)
+        for name, unit, heading in zip(*layout[1:4], strict=True)
+    ]
     marks, texts, rows, dropped = list[str](), dict[int, list[pl.Series]](), 0, Counter[str]()
     for frame in source.body(layout.first_row, len(columns)):
         frame = _data_rows(frame, layout, dropped)
@@ -90,7 +95,9 @@ def _typed(source: Delimited | _Grid, options: ReadOptions, keep: str | None, no
             cells = frame.to_series(index)
             column.numbers[rows : rows + len(frame)], words = to_numbers(cells, marks[index], column.name)
             if len(words):
-                column.words = Counter(column.words) + Counter(dict(words.value_counts(sort=True, name="\0").head(20).rows()))
+                column.words = Counter(column.words) + Counter(
+                    dict(words.value_counts(sort=True, name="\0").head(20).rows())
+                )
             if index in texts or (not rows and (2 * len(words) > cells.count() or column.name == keep)):
                 texts.setdefault(index, []).append(cells)
         rows += len(frame)
@@ -108,11 +115,20 @@ def from_frame(frame: Any, options: ReadOptions) -> list[Column]:
     if not hasattr(frame, "columns"):
         values = np.asarray(frame, dtype=float)
         demand(values.ndim in (1, 2), "an array must have the shape (rows, tags)")
-        return [Column("", column) for column in (values.reshape(len(values), -1).T if not options.transpose else values)]
+        return [
+            Column("", column) for column in (values.reshape(len(values), -1).T if not options.transpose else values)
+        ]
     if not isinstance(frame, pl.DataFrame):
         frame = frame.reset_index() if frame.index.dtype.kind == "M" else frame
         plain = {name: frame[name] if frame[name].dtype.kind in "fiub" else frame[name].astype(str) for name in frame}
-        frame = pl.DataFrame({str(name): own.to_numpy(na_value=np.nan, dtype=float) if own.dtype.kind in "fiub" else list(map(str, own)) for name, own in plain.items()})
+        frame = pl.DataFrame(
+            {
+                str(name): own.to_numpy(na_value=np.nan, dtype=float)
+                if own.dtype.kind in "fiub"
+                else list(map(str, own))
+                for name, own in plain.items()
+            }
+        )
     check_size(*frame.shape, _WIDEST)
     columns = []
     for series in frame:
@@ -120,7 +136,9 @@ def from_frame(frame: Any, options: ReadOptions) -> list[Column]:
             columns.append(Column(series.name, series.cast(pl.Float64).to_numpy()))
         elif not (series.dtype.is_nested() or series.dtype in (pl.Binary, pl.Duration, pl.Object)):
             text = series.cast(pl.String)
-            numbers, words = to_numbers(text, options.decimal or decimal_marks(text.to_frame(), [series.name])[0], series.name)
+            numbers, words = to_numbers(
+                text, options.decimal or decimal_marks(text.to_frame(), [series.name])[0], series.name
+            )
             counts = dict(words.value_counts(sort=True, name="\0").head(20).rows())
             columns.append(Column(series.name, numbers, text if 2 * len(words) > text.count() else None, words=counts))
     return columns

@@ -1,5 +1,6 @@
 """A table once it is understood, and the options that settle what a file cannot."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta, timezone
 from typing import Literal
@@ -79,5 +80,15 @@ class Table:
 
 
 def check_size(rows: int, columns: int, widest: int = MOST_TAGS) -> None:
-    demand(columns <= widest, f"it has {columns:,} columns; the limit is {MOST_TAGS:,} tags. Export fewer, or see --transpose")
-    demand(rows * columns <= MOST_CELLS, f"it has about {rows * columns:,} cells; the limit is {MOST_CELLS:,}. Export less")
+    demand(
+        columns <= widest,
+        f"it has {columns:,} columns; the limit is {MOST_TAGS:,} tags. Export fewer, or see --transpose",
+    )
+    demand(
+        rows * columns <= MOST_CELLS, f"it has about {rows * columns:,} cells; the limit is {MOST_CELLS:,}. Export less"
+    )
+
+
+def is_numbered(names: Sequence[str]) -> bool:
+    """Whether these are the names given to the columns of a table with no header."""
+    return list(names) == [f"x{index + 1}" for index in range(len(names))]

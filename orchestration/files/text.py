@@ -13,7 +13,12 @@ from orchestration.files.cells import is_value
 
 HEAD_LINES = 600
 _CHUNK_BYTES = 32 * 2**20
-_MARKS = [(codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (b"\xff\xfe", "utf-16"), (b"\xfe\xff", "utf-16")]
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (b"\xff\xfe", "utf-16"),
+    (b"\xfe\xff", "utf-16"),
+]
 
 
 def _is_utf8(data: bytes) -> bool:

@@ -13,7 +13,18 @@ _MONTHS = ("jan ene gen jän", "feb fév fev", "mar mär mrz mrt maa", "apr avr 
 _LATER_MONTHS = ("jul juil lug", "aug aoû aou ago", "sep set", "oct okt ott out", "nov", "dec dez déc dic")
 _MONTH = {name: str(number + 1) for number, names in enumerate(_MONTHS + _LATER_MONTHS) for name in names.split()}
 _HOURS_EAST = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "BST": 1, "WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2}
-_HOURS_EAST |= {"EET": 2, "EEST": 3, "EDT": -4, "EST": -5, "CDT": -5, "CST": -6, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8}
+_HOURS_EAST |= {
+    "EET": 2,
+    "EEST": 3,
+    "EDT": -4,
+    "EST": -5,
+    "CDT": -5,
+    "CST": -6,
+    "MDT": -6,
+    "MST": -7,
+    "PDT": -7,
+    "PST": -8,
+}
 _PARTS = {"dmy": "cba", "mdy": "cab", "ymd": "abc"}  # which of the date's three parts are year, month and day
 _HOUR = np.timedelta64(1, "h")
 
@@ -30,7 +41,9 @@ class Times(NamedTuple):
 
 
 def _spelled_out(cells: pl.Series) -> pl.Series:
-    cells = cells.str.strip_chars().str.replace(r"^(\d{4})(\d\d)(\d\d)[T _]?(\d\d):?(\d\d):?(\d\d)?", "$1-$2-$3 $4:$5:$6")
+    cells = cells.str.strip_chars().str.replace(
+        r"^(\d{4})(\d\d)(\d\d)[T _]?(\d\d):?(\d\d):?(\d\d)?", "$1-$2-$3 $4:$5:$6"
+    )
     return cells.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", "$1-$2-$3").str.replace(r":$", "")
 
 
@@ -49,7 +62,9 @@ def _dates(parts: pl.DataFrame, order: str) -> np.ndarray:
     year, month, day = (pl.col(part) for part in _PARTS[order])
     month = month.str.to_lowercase()
     month = pl.coalesce(*(month.str.head(letters).replace_strict(_MONTH, default=None) for letters in (4, 3)), month)
-    century = pl.when(year.str.len_chars() == 4).then(pl.lit("")).when(year < "70").then(pl.lit("20")).otherwise(pl.lit("19"))
+    century = (
+        pl.when(year.str.len_chars() == 4).then(pl.lit("")).when(year < "70").then(pl.lit("20")).otherwise(pl.lit("19"))
+    )
     text = pl.when(year.str.len_chars() > 1).then(pl.concat_str(century + year, month, day, separator="-"))
     dates = parts.select(text.str.to_date("%Y-%m-%d", strict=False).cast(pl.Datetime("us")))
     return dates.to_series().to_numpy()
@@ -97,14 +112,18 @@ def _settle(readings: dict[str, np.ndarray], parts: pl.DataFrame, heading: str, 
     if parts["mark"].drop_nulls()[0] == "." and "dmy" in even:
         return "dmy", "as is usual with dots"
     example = parts.select(pl.concat_str("a", "mark", "b", "mark", "c")).to_series().drop_nulls()[0]
-    raise AmbiguousDates(f"{example!r} may be day-first or month-first, and no row settles it; give --date-order dmy or mdy")
+    raise AmbiguousDates(
+        f"{example!r} may be day-first or month-first, and no row settles it; give --date-order dmy or mdy"
+    )
 
 
 def from_text(cells: pl.Series, clocks: pl.Series | None, heading: str, order: str | None, hint: str | None) -> Times:
     """Times from a column of dates with or without clock times, which `clocks` may add."""
     parts = clock_parts = _spelled_out(cells).str.extract_groups(MOMENT).struct.unnest()
     if clocks is not None:
-        clock_parts = clocks.str.strip_chars().str.replace(r"^1899-12-3\d ", "").str.extract_groups(CLOCK).struct.unnest()
+        clock_parts = (
+            clocks.str.strip_chars().str.replace(r"^1899-12-3\d ", "").str.extract_groups(CLOCK).struct.unnest()
+        )
     clock, offsets = _clocks(clock_parts), _offsets(clock_parts)
     utc_offset = offsets.drop_nulls()[0] if offsets.count() else None
     if utc_offset is not None:
@@ -115,7 +134,9 @@ def from_text(cells: pl.Series, clocks: pl.Series | None, heading: str, order: s
     chosen, reason = _settle(readings, parts, heading, hint)
     wrong = np.isnat(readings[chosen]) & parts["a"].is_not_null().to_numpy()
     if wrong.any():
-        raise InputError(f"{cells[int(wrong.argmax())]!r} is no date in the order {chosen}; mend it, or give --date-order")
+        raise InputError(
+            f"{cells[int(wrong.argmax())]!r} is no date in the order {chosen}; mend it, or give --date-order"
+        )
     words = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}[chosen]
     note = f"Dates were read {words}, {reason}." if reason else ""
     if offsets.n_unique() > 1:
@@ -133,7 +154,10 @@ def from_numbers(numbers: np.ndarray) -> Times | None:
     for microseconds, origin, what in scales:
         if (low - origin) * microseconds > 6e14 and (high - origin) * microseconds < 4e15:  # 1989 to 2096
             rounded = np.round((numbers - origin) * microseconds, -3)
-            return Times(pl.Series(rounded).cast(pl.Int64, strict=False).cast(pl.Datetime("us")).to_numpy(), note=f"Times were read as {what}.")
+            return Times(
+                pl.Series(rounded).cast(pl.Int64, strict=False).cast(pl.Datetime("us")).to_numpy(),
+                note=f"Times were read as {what}.",
+            )
     return None
 
 

@@ -1,0 +1,275 @@
+"""The command line. It imports little until a command runs."""
+
+import errno
+import functools
+import inspect as introspection
+import json
+import signal
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+import orchestration
+from orchestration import terminal
+from orchestration.errors import InputError, RunError
+
+app = typer.Typer(
+    help="Simulate plants, inject faults, compare detectors, and find what went wrong in your own data.",
+    epilog="Try: plantsim run cstr-pulse",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+Config = Annotated[str, typer.Argument(help="A TOML file, or a name from `plantsim list`.", show_default=False)]
+Normal = Annotated[
+    str, typer.Argument(help="A table of normal running, or a model from `plantsim fit`.", show_default=False)
+]
+File = Annotated[str, typer.Argument(help="A CSV, TSV, text, xlsx or Parquet table.", show_default=False)]
+Out = Annotated[str | None, _option("DIR", "The output folder; by default plantsim-out/NAME.")]
+Overrides = Annotated[list[str] | None, _option("KEY=VALUE", "Change a setting, such as faults.0.size=5.", "--set")]
+Settings = Annotated[list[str] | None, _option("KEY=VALUE", "A setting of the method, such as levels=4.", "--set")]
+Engine = Annotated[str, typer.Option(metavar="ray|local", help="The results are the same.")]
+Address = Annotated[str | None, _option("HOST:PORT", "Join this Ray cluster.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Continue from what the folder holds.")]
+Method = Annotated[str | None, _option("KIND", "The detector; by default residual.")]
+Rate = Annotated[float | None, _option("SHARE", "The share of normal rows that may alarm; by default 0.01.")]
+Labels = Annotated[str | None, _option("COLUMN", "The normal table's column that names known faults.")]
+NormalRange = Annotated[str | None, _option("FROM..TO", "Learn from these times or rows (from 0); TO is left out.")]
+NewRange = Annotated[str | None, _option("FROM..TO", "Judge these times or rows.")]
+
+_READING = {
+    "tags": Annotated[list[str] | None, _option("A,B,C*", "Use only these tags.")],
+    "ignore": Annotated[list[str] | None, _option("A,B,C*", "Leave out these tags.")],
+    "sheet": Annotated[str | None, _option("NAME", "A workbook's sheet; by default the largest.")],
+    "time_column": Annotated[str | None, _option("NAME", "The column of times, or none.")],
+    "date_order": Annotated[str | None, _option("dmy|mdy|ymd", "For dates that could be either.")],
+    "decimal": Annotated[str | None, _option(".|,", "The decimal mark.")],
+    "encoding": Annotated[str | None, _option("NAME", "The text encoding, such as cp1251.")],
+    "transpose": Annotated[bool, typer.Option("--transpose", help="Tags are rows, and samples columns.")],
+}
+
+
+def _reads_tables(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options that settle how a table is read, as its `**reading`."""
+
+    @functools.wraps(command)
+    def with_lists(**arguments: Any) -> None:
+        for key in ("tags", "ignore"):
+            arguments[key] = [
+                tag.strip() for own in arguments[key] or () for tag in own.split(",") if tag.strip()
+            ] or None
+        command(**arguments)
+
+    signature, keyword = introspection.signature(command), introspection.Parameter.KEYWORD_ONLY
+    added = [
+        introspection.Parameter(name, keyword, default=False if name == "transpose" else None, annotation=hint)
+        for name, hint in _READING.items()
+    ]
+    vars(with_lists)["__signature__"] = signature.replace(
+        parameters=[*list(signature.parameters.values())[:-1], *added]
+    )
+    with_lists.__annotations__ = command.__annotations__ | _READING
+    return with_lists
+
+
+def _parsed(assignments: list[str] | None) -> dict[str, Any]:
+    from orchestration.scenarios.loading import parse_overrides
+
+    return parse_overrides(assignments or [])
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"plantsim {version('plantsim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    scenario: Config,
+    out: Out = None,
+    overrides: Overrides = None,
+    engine: Engine = "ray",
+    address: Address = None,
+    resume: Resume = False,
+) -> None:
+    """Simulate a scenario, watch it, and write a report."""
+    terminal.results(
+        orchestration.run(scenario, out, overrides=_parsed(overrides), engine=engine, address=address, resume=resume)
+    )
+
+
+@app.command()
+def sweep(
+    sweep: Config,
+    out: Out = None,
+    overrides: Overrides = None,
+    engine: Engine = "ray",
+    address: Address = None,
+    resume: Resume = False,
+    workers: Annotated[int | None, _option("N", "Ray workers; by default one per core.")] = None,
+) -> None:
+    """Measure average run lengths over plants, detectors and fault sizes."""
+    where = {"engine": engine, "address": address, "resume": resume, "workers": workers}
+    terminal.results(orchestration.sweep(sweep, out, overrides=_parsed(overrides), **where))  # type: ignore[arg-type]
+
+
+@app.command()
+def simulate(
+    scenario: Config, out: Annotated[str, _option("FILE", "A .csv or .parquet file.")], overrides: Overrides = None
+) -> None:
+    """Write a scenario's measurements to one file."""
+    orchestration.simulate(scenario, out, overrides=_parsed(overrides))
+    print(f"Measurements: {out}")
+
+
+@app.command()
+@_reads_tables
+def monitor(
+    normal: Normal,
+    new: File,
+    method: Method = None,
+    false_alarm_rate: Rate = None,
+    out: Out = None,
+    settings: Settings = None,
+    normal_range: NormalRange = None,
+    new_range: NewRange = None,
+    labels: Labels = None,
+    engine: Engine = "local",
+    address: Address = None,
+    **reading: Any,
+) -> None:
+    """Say when NEW went wrong, and which tags are to blame."""
+    reading |= {
+        "normal_range": normal_range,
+        "new_range": new_range,
+        "labels": labels,
+        "engine": engine,
+        "address": address,
+    }
+    terminal.results(
+        orchestration.monitor(
+            normal, new, out, method=method, false_alarm_rate=false_alarm_rate, overrides=_parsed(settings), **reading
+        )
+    )
+
+
+@app.command()
+@_reads_tables
+def fit(
+    normal: Normal,
+    out: Annotated[str, _option("MODEL", "The file to write.")],
+    method: Method = None,
+    false_alarm_rate: Rate = None,
+    settings: Settings = None,
+    normal_range: NormalRange = None,
+    labels: Labels = None,
+    rename: Annotated[list[str] | None, _option("OLD=NEW", "Name a fault that a wcpcm model knows.")] = None,
+    **reading: Any,
+) -> None:
+    """Save a model, which then stands in for NORMAL."""
+    if not all(all(own.partition("=")) for own in rename or ()):
+        raise InputError("--rename takes OLD=NEW, such as 'novel 1=seal leak'")
+    reading |= {
+        "normal_range": normal_range,
+        "labels": labels,
+        "rename": dict(own.split("=", 1) for own in rename or ()),
+    }
+    detector = orchestration.fit(
+        normal, out, method=method, false_alarm_rate=false_alarm_rate, overrides=_parsed(settings), **reading
+    )
+    terminal.notes(detector.notes_)
+    print(f"Model of {len(detector.tags_)} tags, with a limit of {detector.limit_:.4g}: {out}")
+
+
+@app.command()
+@_reads_tables
+def inspect(
+    file: File, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False, **reading: Any
+) -> None:
+    """Show how a file is read."""
+    found = orchestration.inspect(file, **reading)
+    if as_json:
+        print(json.dumps(found, indent=2))
+    else:
+        terminal.inspection(found)
+
+
+@app.command()
+@_reads_tables
+def segment(
+    file: File,
+    normal: Annotated[str, _option("FILE", "A table of normal running.")],
+    segments: Annotated[int | None, _option("N", "How many; by default, as many as it clearly has.")] = None,
+    out: Out = None,
+    normal_range: NormalRange = None,
+    new_range: NewRange = None,
+    **reading: Any,
+) -> None:
+    """Cut a record into regimes, and say what sets each apart."""
+    terminal.results(
+        orchestration.segment(
+            file, normal, out, segments=segments, normal_range=normal_range, new_range=new_range, **reading
+        )
+    )
+
+
+@app.command()
+def study(
+    name: Annotated[str, typer.Argument(help="A name from `plantsim list`.", show_default=False)],
+    data: Annotated[str | None, _option("DIR", "The folder of public data; by default $PLANTSIM_DATA.")] = None,
+    out: Out = None,
+    engine: Engine = "ray",
+    address: Address = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Few seeds: a first look, with wide intervals.")] = False,
+) -> None:
+    """Reproduce a paper: each claim beside our figure."""
+    terminal.results(orchestration.study(name, out, data=data, engine=engine, address=address, quick=quick))
+
+
+@app.command("list")
+def catalogue() -> None:
+    """List the plants, faults, detectors and shipped names."""
+    terminal.catalogue(orchestration.catalogue())
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", lambda errors: None)(errors="replace")
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))  # so that Ray is stopped too
+    resuming = " The same command with --resume continues." if sys.argv[1:2] in (["run"], ["sweep"]) else ""
+    try:
+        app()
+    except SystemExit as stop:
+        if stop.code in (128 + signal.SIGINT, 128 + signal.SIGTERM):
+            print(f"Stopped.{resuming}", file=sys.stderr)
+        raise
+    except (InputError, RunError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        sys.exit("Error: there is not enough memory; use fewer lanes, tags or rows, or a smaller block.")
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            sys.exit(f"Error: the disk is full ({error.strerror}); free some space.{resuming}")
+        print(f"Error: {error.filename or 'a file'}: {error.strerror or error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,62 @@
+"""Measurements only."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from monitors.storage import replacing
+from orchestration.engine.graph import Stepper
+from orchestration.errors import demand
+from orchestration.files.writer import check_destination, write_csv, write_parquet
+from orchestration.outputs.job import Job
+from orchestration.outputs.tables import samples_frame
+from orchestration.progress import progress
+from orchestration.scenarios.assembly import assemble
+from orchestration.scenarios.loading import Source, load
+from orchestration.scenarios.settings import Scenario
+
+
+def _frames(job: Job) -> Iterator[pl.DataFrame]:
+    """Lane after lane: several at once where they fit into a part, and else one lane's parts in turn."""
+    plan = job.plan
+    together = max(len(plan.shards[0]) * plan.part // plan.samples, 1)
+    part = max(plan.part, plan.samples if together > 1 else plan.part * len(plan.shards[0]))
+    with progress("Simulating", job.lanes * plan.samples) as show:
+        for first in range(0, job.lanes, together):
+            lanes = range(first, min(first + together, job.lanes))
+            stepper = Stepper(plan.graph, lanes)
+            for start in range(0, plan.samples, part):
+                blocks = [
+                    job.readings(stepper.step(span)) for span in plan.spans(start, min(start + part, plan.samples))
+                ]
+                yield samples_frame(job, lanes, start, np.concatenate(blocks, axis=1))
+                show(first * plan.samples + len(lanes) * stepper.now)
+
+
+def simulate(
+    scenario: Source, out: str | os.PathLike | None = None, *, overrides: Mapping[str, Any] | None = None
+) -> pl.DataFrame | None:
+    """A scenario's measurements, with the columns lane, sample, time and the tags.
+
+    They are returned; or, with `out`, written to that .csv or .parquet file without being held in memory.
+    """
+    loaded = load(scenario, Scenario, overrides)
+    if out is None:
+        return pl.concat(_frames(assemble(loaded, watched=False)))
+    path = Path(out)
+    demand(path.suffix.lower() in (".csv", ".parquet"), f"{path}: --out must end in .csv or .parquet")
+    job = assemble(loaded, watched=False)
+    check_destination(path, job.inputs)
+    if path.suffix.lower() == ".csv":
+        write_csv(_frames(job), path)
+        return None
+    with tempfile.TemporaryDirectory(prefix=".plantsim-", dir=path.parent) as folder, replacing(path) as scratch:
+        for index, frame in enumerate(_frames(job)):
+            write_parquet(frame, Path(folder, f"{index:09d}.parquet"))
+        pl.scan_parquet(sorted(Path(folder).iterdir()), glob=False).sink_parquet(scratch)
+    return None

@@ -1,0 +1,89 @@
+"""Independent tasks, in this process or on Ray workers."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from itertools import islice
+from typing import Any, Self
+
+from threadpoolctl import threadpool_limits
+
+from orchestration.engine.cluster import cluster
+from orchestration.engine.graph import Failure, checked
+from orchestration.engine.scheduler import check_engine
+from orchestration.engine.shipping import shipped
+from orchestration.errors import InputError, RunError, cause, demand
+
+Task = tuple[Any, str, Callable[[], Any]]  # a key, a name for messages, and the work
+_RETRIES = 5  # after a lost worker; an exception is never retried
+
+
+def attempt(name: str, work: Callable[[], Any]) -> Any:
+    """The result, or a `Failure` that names the task."""
+    try:
+        return work()
+    except InputError:
+        raise
+    except Exception as error:
+        return Failure(f"{name} failed with {cause(error)}")
+
+
+def _remotely(task: bytes) -> bytes:
+    try:
+        return shipped(attempt(*pickle.loads(task)))
+    except InputError as error:
+        return shipped(Failure(str(error)))
+
+
+class Pool:
+    """Use it in a `with` block. Ray starts with the first task."""
+
+    def __init__(self, engine: str = "ray", address: str | None = None, workers: int | None = None) -> None:
+        check_engine(engine, address)
+        demand(workers is None or workers >= 1, "--workers must be 1 or more")
+        self._engine, self._address, self._workers = engine, address, workers
+        self._stack = ExitStack()
+        self._remote: Any = None
+
+    def __enter__(self) -> Self:
+        self._stack.enter_context(threadpool_limits(1))  # as in a worker, so that sums round alike everywhere
+        return self
+
+    def __exit__(self, *failure: Any) -> None:
+        self._stack.close()
+
+    def results(self, tasks: Iterable[Task]) -> Iterator[tuple[Any, Any]]:
+        """Each task's key and result, as they finish."""
+        if self._engine == "local":
+            return ((key, checked(attempt(name, work))) for key, name, work in tasks)
+        return self._on_ray(iter(tasks))
+
+    def map(self, name: str, works: Iterable[Callable[[], Any]]) -> list[Any]:
+        """The results in the order of the works."""
+        found = dict(self.results((index, name, work) for index, work in enumerate(works)))
+        return [found[index] for index in range(len(found))]
+
+    def _on_ray(self, tasks: Iterator[Task]) -> Iterator[tuple[Any, Any]]:
+        if not (waiting := list(islice(tasks, 1))):
+            return
+        if self._remote is None:
+            self._stack.enter_context(cluster(self._address, cores=self._workers))
+        import ray
+
+        self._remote = self._remote or ray.remote(max_retries=_RETRIES)(_remotely)
+        cores = int(ray.cluster_resources().get("CPU", 1))
+        room = self._workers if self._workers and self._workers < cores else 3 * cores
+        flying: dict[Any, tuple[Any, str]] = {}
+        try:
+            while waiting or flying:
+                flying |= {self._remote.remote(shipped((name, work))): (key, name) for key, name, work in waiting}
+                done = ray.wait(list(flying))[0][0]
+                key, name = flying.pop(done)
+                try:
+                    yield key, checked(pickle.loads(ray.get(done)))
+                except ray.exceptions.RayError as error:
+                    raise RunError(f"{name} keeps ending its worker ({str(error).strip().splitlines()[-1]})") from None
+                waiting = list(islice(tasks, room - len(flying)))
+        finally:
+            for reference in flying:
+                ray.cancel(reference)

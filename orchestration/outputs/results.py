@@ -1,0 +1,61 @@
+"""Reading an output folder."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from orchestration.errors import about, demand
+from orchestration.outputs.folder import FORMAT, REPORT, SUMMARY
+
+_TEXT = (
+    "plant",
+    "monitor",
+    "kind",
+    "variables",
+    "deviations",
+    "scales",
+    "diagnosis",
+    "suspect",
+    "published",
+    "measured",
+)
+
+
+class Results:
+    """A finished output folder of any command. Its tables are Polars data frames, read when asked for.
+
+    Attributes:
+        folder: where it is.
+        summary: the content of summary.json.
+        verdict: what was found, in a sentence or two.
+        report: the path of report.html.
+    """
+
+    def __init__(self, folder: str | os.PathLike) -> None:
+        self.folder = Path(folder)
+        demand(
+            (self.folder / SUMMARY).is_file(), f"{folder} holds no finished output; --resume finishes a broken-off one"
+        )
+        with about(f"{self.folder / SUMMARY} is damaged"):
+            self.summary: dict[str, Any] = json.loads((self.folder / SUMMARY).read_text(encoding="utf-8"))
+        demand(self.summary["format"] <= FORMAT, f"{folder} was written by a newer plantsim; upgrade plantsim")
+        self.verdict: str = self.summary["verdict"]
+        self.report = self.folder / REPORT
+
+    def __repr__(self) -> str:
+        return f"Results({str(self.folder)!r})"
+
+    def table(self, name: str) -> pl.DataFrame:
+        """One of its tables by name, such as "events", "scores", "samples", "lanes", "arl" or "segments"."""
+        if parts := sorted((self.folder / name).glob("part-*.parquet")):
+            return pl.read_parquet(parts, glob=False)
+        path = self.folder / f"{name}.csv"
+        there = [own.stem for own in self.folder.iterdir() if own.suffix == ".csv" or own.name in ("scores", "samples")]
+        demand(path.exists(), f"{self.folder} has no table {name!r}; it has: {', '.join(sorted(there))}")
+        with path.open(encoding="utf-8") as file:
+            texts = {own: pl.String for own in file.readline().strip().split(",") if own in _TEXT}
+        frame = pl.read_csv(path, infer_schema_length=None, try_parse_dates=True, schema_overrides=texts, glob=False)
+        return frame.with_columns(pl.col(pl.String).str.replace(r"^'([=+\-@\t\r])", "$1"))

@@ -1,0 +1,69 @@
+"""From settings to a flowsheet and its faults."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from orchestration.engine.flowsheet import Flowsheet, Unit
+from orchestration.errors import about
+from orchestration.scenarios.parts import build, class_of, converted, kind_of
+from orchestration.scenarios.settings import FaultSettings, PlantSettings
+from plantsim.checks import require, unknown
+from plantsim.faults.draws import check_draw
+from plantsim.faults.kinds import Fault
+from plantsim.plant import Plant
+
+
+def build_unit(settings: PlantSettings, earlier: Sequence[Unit] | None = None) -> Unit:
+    """A lone plant, or with `earlier` the next unit of a flowsheet."""
+    plant = build(class_of(settings.kind, Plant), settings.arguments, PlantSettings.model_fields)
+    require(plant.sensors, f"{kind_of(settings.kind)} lists no sensors")
+    parameters, vary = [signal.name for signal in plant.parameters], {}
+    for name in [*settings.vary, *settings.inlets]:
+        require(name in parameters, unknown("process parameter", name, parameters))
+    for name, value in settings.vary.items():
+        with about(f"vary.{name}"):
+            vary[name] = converted(Fault, "size", value)
+        check_draw(f"vary.{name}", vary[name])
+    outlets = {
+        own.name: (unit.name, index) for unit in earlier or () for index, own in enumerate(unit.signals("outlets"))
+    }
+    for source in settings.inlets.values():
+        require(source in outlets, unknown("outlet of an earlier unit", source, outlets))
+    if earlier is None:
+        return Unit("plant", "", plant, vary, {})
+    name = settings.name or kind_of(settings.kind)
+    require("." not in name, f"the name {name!r} may not hold a dot")
+    require(all(unit.prefix != f"{name}." for unit in earlier), f"two units are called {name!r}; give each a name")
+    if earlier:
+        first = earlier[0].plant.interval
+        require(
+            plant.interval == first, f"it is sampled every {plant.interval:g} s, and the first unit every {first:g} s"
+        )
+    return Unit(f"plant {name}", f"{name}.", plant, vary, {key: outlets[own] for key, own in settings.inlets.items()})
+
+
+def build_flowsheet(plant: PlantSettings | None, units: Sequence[PlantSettings]) -> Flowsheet:
+    if plant is not None:
+        with about("plant"):
+            return Flowsheet([build_unit(plant)])
+    built: list[Unit] = []
+    for index, settings in enumerate(units):
+        with about(f"units[{index}]"):
+            built.append(build_unit(settings, built))
+    return Flowsheet(built)
+
+
+def check_fault(fault: Fault, flowsheet: Flowsheet) -> Fault:
+    targets = flowsheet.names("sensors", "actuators", "parameters")
+    require(fault.target in targets, unknown("target", fault.target, targets))
+    unit = flowsheet.owner(fault.target)
+    unit.plant.check_fault(replace(fault, target=fault.target.removeprefix(unit.prefix)))
+    return fault
+
+
+def build_faults(tables: Sequence[FaultSettings], flowsheet: Flowsheet, where: str = "faults") -> list[Fault]:
+    faults = []
+    for index, table in enumerate(tables):
+        with about(f"{where}[{index}]"):
+            faults.append(check_fault(build(Fault, table.model_dump(exclude={"label"})), flowsheet))
+    return faults

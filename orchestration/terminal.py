@@ -1,0 +1,71 @@
+"""What the commands print. It is plain text, the same in a pipe, and a tag's name is never taken for markup."""
+
+import re
+import shutil
+import sys
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from orchestration.outputs.results import Results
+
+_MOST_ROWS = 60
+
+
+def _say(text: str, indent: str = "") -> None:
+    text = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+    if sys.stdout.isatty():
+        text = textwrap.fill(
+            text, min(shutil.get_terminal_size().columns, 120), subsequent_indent=indent, break_on_hyphens=False
+        )
+    print(text)
+
+
+def table(rows: Sequence[Mapping[str, Any]]) -> None:
+    if not rows:
+        return
+    lines = [list(rows[0]), *([str(cell) for cell in row.values()] for row in rows[:_MOST_ROWS])]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    print()
+    if sum(widths) + 2 * len(widths) > 160 and max(widths) > 60:  # sentences: a paragraph per row reads better
+        for first, *others in lines[1:]:
+            _say(first, "  ")
+            _say("    " + "; ".join(f"{key}: {cell}" for key, cell in zip(lines[0][1:], others, strict=True)), "    ")
+    else:
+        for line in lines:
+            print(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", "  ".join(map(str.ljust, line, widths))).rstrip())
+    print(f"... and {len(rows) - _MOST_ROWS} more\n" if len(rows) > _MOST_ROWS else "")
+
+
+def notes(found: Sequence[str]) -> None:
+    for note in found:
+        _say(f"Note: {note}", "      ")
+
+
+def results(found: "Results") -> None:
+    _say(found.verdict)
+    table(found.summary["table"])
+    notes(found.summary["notes"])
+    print(f"Report: {found.report}")
+
+
+def inspection(found: dict[str, Any]) -> None:
+    span = f", from {found['start']} to {found['end']}" if found["start"] else ", with no times"
+    every = f", every {found['interval']:g} s" if found["interval"] else ""
+    _say(f"{found['rows']:,} rows of {len(found['variables'])} tags{span}{every}. Missing cells: {found['missing']:,}.")
+    table(
+        [
+            {key: "" if own is None else f"{own:.6g}" if isinstance(own, float) else own for key, own in tag.items()}
+            for tag in found["tags"]
+        ]
+    )
+    notes(found["notes"])
+
+
+def catalogue(groups: dict[str, dict[str, str]]) -> None:
+    width = max(len(name) for names in groups.values() for name in names)
+    for index, (group, names) in enumerate(groups.items()):
+        print("\n" * bool(index) + group.capitalize())
+        for name, description in names.items():
+            _say(f"  {name:{width}}  {description}", " " * (width + 4))
