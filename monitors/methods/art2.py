@@ -15,65 +15,81 @@ from monitors.windows import continued
 _TILE = 128  # samples compared with one prototype at a time, so that the loop over them vectorises
 _GROUP = 4  # variables per pass over a tile
 _FINEST_RADIUS = 0.01
+_MOST_CATEGORIES, _MOST_WITH_VIGILANCE = 500, 5000
 
 
 @inline
-def _nearest(row: np.ndarray, prototypes: np.ndarray, count: int) -> tuple[int, float]:
+def _nearest(row: np.ndarray, columns: np.ndarray, squares: np.ndarray) -> tuple[int, float]:
+    """The winner among the first len(squares) prototypes, which stand in columns, and its RMS distance."""
+    squares[:] = 0.0
+    for variable in range(len(row)):
+        value, own = row[variable], columns[variable]
+        for category in range(len(squares)):
+            squares[category] += (value - own[category]) ** 2
     winner, least = -1, math.inf
-    for category in range(count):
-        square = 0.0
-        for variable in range(len(row)):
-            square += (row[variable] - prototypes[category, variable]) ** 2
-        if square < least:
-            winner, least = category, square
+    for category in range(len(squares)):
+        if squares[category] < least:
+            winner, least = category, squares[category]
     return winner, math.sqrt(least / len(row))
 
 
 @kernel
-def _resonate(rows: np.ndarray, prototypes: np.ndarray, count: int, radius: float, rate: float) -> int:
-    """Present the rows in order, and return the number of categories."""
+def _resonate(
+    rows: np.ndarray, columns: np.ndarray, members: np.ndarray, rules: tuple[float, float, bool], squares: np.ndarray
+) -> int:
+    """Present the rows in order, and return the number of categories; or -1 if they run out and that is to stop it."""
+    radius, rate, stop_when_full = rules
+    count = 0
+    while count < len(members) and members[count] > 0:
+        count += 1
     for row in rows:
-        winner, distance = _nearest(row, prototypes, count)
-        if distance > radius and count < len(prototypes):
-            for variable in range(len(row)):
-                prototypes[count, variable] = row[variable]
-            count += 1
-        else:
-            for variable in range(len(row)):
-                prototypes[winner, variable] += rate * (row[variable] - prototypes[winner, variable])
+        winner, distance = _nearest(row, columns, squares[:count])
+        if distance > radius and count < len(members):
+            winner, count = count, count + 1
+        elif distance > radius and stop_when_full:
+            return -1
+        members[winner] += 1
+        # The step shrinks with use. A fixed one would follow a slow signal, and forget where it had been.
+        step = 1.0 if members[winner] == 1 else min(rate, 1.0 / members[winner])
+        for variable in range(len(row)):
+            columns[variable, winner] += step * (row[variable] - columns[variable, winner])
     return count
 
 
 @kernel
-def _winners(rows: np.ndarray, prototypes: np.ndarray, out: np.ndarray) -> None:
+def _winners(rows: np.ndarray, columns: np.ndarray, squares: np.ndarray, out: np.ndarray) -> None:
     for index in range(len(rows)):
-        out[index] = _nearest(rows[index], prototypes, len(prototypes))[0]
+        out[index] = _nearest(rows[index], columns, squares)[0]
+
+
+@inline
+def _square(tile: np.ndarray, at: int, sample: int, centre: tuple[float, float, float, float]) -> float:
+    a, b = tile[at, sample] - centre[0], tile[at + 1, sample] - centre[1]
+    c, d = tile[at + 2, sample] - centre[2], tile[at + 3, sample] - centre[3]
+    return a * a + b * b + c * c + d * d
 
 
 @kernel
 def _distances(
-    rows: np.ndarray, weights: np.ndarray, prototypes: np.ndarray, tile: np.ndarray, out: np.ndarray
+    rows: np.ndarray, weights: np.ndarray, prototypes: np.ndarray, tile: np.ndarray, sums: np.ndarray, out: np.ndarray
 ) -> None:
     """RMS distance to the nearest prototype. The tile and the prototypes are padded with zeros to whole groups."""
-    width, sums = prototypes.shape[1], tile[-1]
+    last = prototypes.shape[1] - _GROUP
     for first in range(0, len(rows), _TILE):
         least = out[first : first + _TILE]
         for sample in range(len(least)):
             least[sample] = math.inf
             for variable in range(len(weights)):
                 tile[variable, sample] = rows[first + sample, variable] * weights[variable]
-        for prototype in prototypes:
-            for at in range(0, width, _GROUP):
-                a, b, c, d = tile[at], tile[at + 1], tile[at + 2], tile[at + 3]
-                p, q, r, s = prototype[at], prototype[at + 1], prototype[at + 2], prototype[at + 3]
+        for own in prototypes:
+            for at in range(0, last, _GROUP):
+                centre, carried = (own[at], own[at + 1], own[at + 2], own[at + 3]), 1.0 * (at > 0)
                 for sample in range(len(least)):
-                    square = (a[sample] - p) ** 2 + (b[sample] - q) ** 2 + (c[sample] - r) ** 2 + (d[sample] - s) ** 2
-                    if at > 0:
-                        square += sums[sample]
-                    if at + _GROUP < width:
-                        sums[sample] = square
-                    else:
-                        least[sample] = square if square < least[sample] else least[sample]
+                    sums[sample] = carried * sums[sample] + _square(tile, at, sample, centre)
+            centre = own[last], own[last + 1], own[last + 2], own[last + 3]
+            for sample in range(len(least)):
+                square = sums[sample] + _square(tile, last, sample, centre)
+                least[sample] = square if square < least[sample] else least[sample]
         for sample in range(len(least)):
             least[sample] = math.sqrt(least[sample] / len(weights))
 
@@ -98,20 +114,20 @@ class Art2(Detector):
 
     Attributes:
         vigilance: the similarity (1 - distance) a sample needs to join a cluster. By default it follows the noise.
-        learning_rate: how far a prototype moves towards a sample that resonates.
-        categories: the most clusters there may be.
+        learning_rate: how far a prototype moves towards a sample that resonates; at most 1 / its members.
+        categories: the most clusters there may be. By default 500, or with a stated vigilance 5,000.
         moving_average: samples averaged before the network sees them.
     """
 
     vigilance: float | None = None
     learning_rate: float = 0.1
-    categories: int = 500
+    categories: int | None = None
     moving_average: int = 1
 
     def check(self) -> None:
         require(self.vigilance is None or 0 < self.vigilance < 1, "vigilance must lie strictly between 0 and 1")
         require(0 <= self.learning_rate <= 1, "learning_rate must lie between 0 and 1")
-        require(1 <= self.categories <= 100_000, "categories must lie between 1 and 100,000")
+        require(self.categories is None or 1 <= self.categories <= 100_000, "categories must lie between 1 and 100,000")
         require(1 <= self.moving_average <= 10_000, "moving_average must lie between 1 and 10,000")
 
     @property
@@ -130,8 +146,9 @@ class Art2(Detector):
         self.weights_ = 1 / np.maximum(np.ptp(rows, axis=0), 1e-9)
         rows = rows * self.weights_
         self.radius_ = 1 - self.vigilance if self.vigilance else max(2 * _neighbour_distance(rows), _FINEST_RADIUS)
-        self.prototypes_ = np.empty((0, rows.shape[1]))
-        self._present(rows)
+        self.prototypes_, self.members_ = np.empty((0, rows.shape[1])), np.empty(0, dtype=np.int64)
+        while not self._present(rows, stop_when_full=self.vigilance is None):
+            self.radius_ *= 1.2
 
     def partial_fit(self, X: Any) -> Self:
         """Learn more normal data on top of what is known. The scaling and the limit stay."""
@@ -142,12 +159,16 @@ class Art2(Detector):
             self._present(_averaged(rows, self.moving_average) * self.weights_)
         return self
 
-    def _present(self, rows: np.ndarray) -> None:
-        room = np.empty((self.categories, rows.shape[1]))
-        room[: len(self.prototypes_)] = self.prototypes_
-        count = _resonate(rows, room, len(self.prototypes_), self.radius_, float(self.learning_rate))
-        self.prototypes_ = room[:count].copy()
-        vars(self).pop("_padded", None)
+    def _present(self, rows: np.ndarray, stop_when_full: bool = False) -> bool:
+        most = self.categories or (_MOST_WITH_VIGILANCE if self.vigilance else _MOST_CATEGORIES)
+        free = min(most - len(self.members_), len(rows))
+        columns, members = np.pad(self.prototypes_, ((0, free), (0, 0))).T.copy(), np.pad(self.members_, (0, free))
+        rules = float(self.radius_), float(self.learning_rate), stop_when_full
+        count = _resonate(rows, columns, members, rules, np.empty(len(members)))
+        if count >= 0:
+            self.prototypes_, self.members_ = columns[:, :count].T.copy(), members[:count].copy()
+            vars(self).pop("_padded", None)
+        return count >= 0
 
     @cached_property
     def _padded(self) -> np.ndarray:
@@ -160,7 +181,7 @@ class Art2(Detector):
         if self.warm_up:
             block = _averaged(continued(state["history"], block), self.moving_average)
         scores, tile = np.empty(block.shape[:2]), np.zeros((self._padded.shape[1] + 1, _TILE))
-        _distances(block.reshape(-1, block.shape[2]), self.weights_, self._padded, tile, scores.reshape(-1))
+        _distances(block.reshape(-1, block.shape[2]), self.weights_, self._padded, tile, tile[-1], scores.reshape(-1))
         if state["seen"] < self.warm_up:
             scores[:, : self.warm_up - state["seen"]] = np.nan
             state["seen"] += block.shape[1]
@@ -168,5 +189,5 @@ class Art2(Detector):
 
     def _blame(self, block: np.ndarray, cells: Cells) -> np.ndarray:
         rows, winners = block[cells] * self.weights_, np.empty(len(cells[0]), dtype=np.int64)
-        _winners(rows, self.prototypes_, winners)
+        _winners(rows, self.prototypes_.T.copy(), np.empty(len(self.prototypes_)), winners)
         return (rows - self.prototypes_[winners]) ** 2

@@ -11,12 +11,12 @@ class MultiscaleArt2(Multiscale):
     Attributes:
         vigilance: one vigilance for all networks, as in the paper. By default each follows its own noise.
         learning_rate: how far a prototype moves towards a sample that resonates.
-        categories: the most clusters that a network may have.
+        categories: the most clusters that a network may have, as in `art2`.
     """
 
     vigilance: float | None = None
     learning_rate: float = 0.1
-    categories: int = 500
+    categories: int | None = None
 
     def network(self) -> Detector:
         return Art2(vigilance=self.vigilance, learning_rate=self.learning_rate, categories=self.categories)

@@ -20,6 +20,7 @@ _SENTINELS = [
     65535,
     2.0**31,
 ]
+_SLIGHT = 0.1  # standard deviations, under which an offset is not worth stating
 _TILE = 256
 
 
@@ -122,11 +123,13 @@ class Preparation(Record):
         return (np.nan_to_num(rows) @ self._precision) ** 2 / np.diag(self._precision)
 
     def excess(self, rows: np.ndarray, tags: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-        """How far the chosen tags are from what the other tags imply, in their own units.
+        """How far the chosen tags are from what the other tags imply, in their own units; 0 if hardly at all.
 
         `rows` is (events, watched tags); `tags` and the mask `chosen` are (events, places).
         """
         pairs = chosen[:, :, None] & chosen[:, None, :]
         inner = np.where(pairs, self._precision[tags[:, :, None], tags[:, None, :]], np.eye(tags.shape[1]))
         pull = np.take_along_axis(rows @ self._precision, tags, axis=1)
-        return np.linalg.solve(inner, pull[..., None])[..., 0] * self.spread[tags]
+        covariance = np.linalg.inv(inner)
+        sizes = (covariance @ pull[..., None])[..., 0]
+        return np.where(sizes**2 > _SLIGHT**2 * np.diagonal(covariance, 0, 1, 2), sizes * self.spread[tags], 0.0)

@@ -13,6 +13,7 @@ from orchestration.engine.graph import Failure, checked
 from orchestration.engine.scheduler import check_engine
 from orchestration.engine.shipping import shipped
 from orchestration.errors import InputError, RunError, cause, demand
+from orchestration.progress import progress
 
 Task = tuple[Any, str, Callable[[], Any]]  # a key, a name for messages, and the work
 _RETRIES = 5  # after a lost worker; an exception is never retried
@@ -60,8 +61,12 @@ class Pool:
 
     def map(self, name: str, works: Iterable[Callable[[], Any]]) -> list[Any]:
         """The results in the order of the works."""
-        found = dict(self.results((index, name, work) for index, work in enumerate(works)))
-        return [found[index] for index in range(len(found))]
+        tasks, found = [(index, name, work) for index, work in enumerate(works)], {}
+        with progress(name.capitalize(), len(tasks)) as show:
+            for index, result in self.results(tasks):
+                found[index] = result
+                show(len(found))
+        return [found[index] for index in range(len(tasks))]
 
     def _on_ray(self, tasks: Iterator[Task]) -> Iterator[tuple[Any, Any]]:
         if not (waiting := list(islice(tasks, 1))):

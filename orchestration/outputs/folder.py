@@ -17,7 +17,7 @@ from orchestration.report.page import Page, render
 FORMAT = 1
 SUMMARY, REPORT, CHECKPOINTS = "summary.json", "report.html", "checkpoints"
 _MARKER = ".plantsim"
-_TABLES = ("events", "lanes", "arl", "segments", "memberships", "claims", "measurements")
+_TABLES = ("events", "lanes", "arl", "segments", "memberships", "claims")
 # All that any command writes. Whatever else a user keeps in the folder stays.
 _OUTPUTS = (
     SUMMARY,

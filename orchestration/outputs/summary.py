@@ -35,7 +35,7 @@ def _lane_rows(name: str, lanes: range, counts: np.ndarray, events: pl.DataFrame
         .unique("lane", keep="first")
         .select("lane", *_EXPLAINING, episode_start="start", episode_end="end")
     )
-    frame = frame.join(episodes.group_by("lane").len("episodes"), on="lane", how="left", maintain_order="left")
+    frame = frame.join(episodes.group_by("lane").agg(episodes=pl.len(), first_episode=pl.min("start")), on="lane", how="left", maintain_order="left")
     return frame.join(main, on="lane", how="left", maintain_order="left").with_columns(
         pl.col("episodes").fill_null(0),
         delay=pl.col("first_detection") - pl.col("onset"),
@@ -91,7 +91,7 @@ def monitor_summary(job: Job, name: str, findings: Findings) -> dict[str, Any]:
     return {
         "limit": detector.limit_ if np.isfinite(detector.limit_) else None,
         "nominal_false_alarm_rate": detector.rate_,
-        "first_alarm": lanes["first_alarm"].min(),
+        **{key: lanes[key].min() for key in ("first_alarm", "first_episode", "first_detection")},
         "delay": first["delay"] if single else lanes["delay"].median(),
         "detection_rate": _share(total["detected"], total["faulty"]),
         "false_alarm_rate": _share(total["false_alarms"], total["clean"]),

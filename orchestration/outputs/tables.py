@@ -68,11 +68,11 @@ def deviations(names: Sequence[str], sizes: Sequence[float], units: Mapping[str,
     >>> deviations(["flow", "level"], [12.345, -0.5], {"flow": "t/h"})
     'high by 12.3 t/h;low by 0.5'
     """
-    pairs = zip(names, sizes, strict=False)
-    return ";".join(
-        f"{'high' if size >= 0 else 'low'} by {float(f'{abs(size):.3g}'):g} {units.get(name, '')}".rstrip()
-        for name, size in pairs
-    )
+    words = []
+    for name, size in zip(names, sizes, strict=False):
+        amount = f"{float(f'{abs(size):.3g}'):g} {units.get(name, '')}".rstrip()
+        words.append(f"{'high' if size > 0 else 'low'} by {amount}" if size else "erratic")
+    return ";".join(words)
 
 
 def events_frame(job: Job, lanes: range, events: Iterable[tuple[str, Event]]) -> pl.DataFrame:

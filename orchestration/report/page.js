@@ -18,9 +18,10 @@ async function draw(element, figure) {
   const plot = element.querySelector(".plot");
   const axis = { gridcolor: "#edf0f4", zeroline: false, exponentformat: "SI" };
   const legend = figure.traces.filter(trace => trace.name && trace.showlegend !== false).length > 1;
+  const bottom = !figure.timed ? 44 : report.time.layout.type === "date" ? 36 : 22;
   const layout = {
-    height: (figure.timed ? 130 : 340) + (legend ? 24 : 0),
-    margin: { l: 58, r: 10, t: legend ? 28 : 6, b: figure.timed ? 22 : 44 },
+    height: (figure.timed ? 108 : 296) + bottom + (legend ? 24 : 0),
+    margin: { l: 58, r: 10, t: legend ? 28 : 6, b: bottom },
     font: { family: "system-ui, sans-serif", size: 11, color: "#3c4452" },
     colorway: report.colours,
     showlegend: legend,
@@ -28,7 +29,7 @@ async function draw(element, figure) {
     hovermode: figure.timed ? "x" : "closest",
     ...figure.layout,
     xaxis: { ...axis, ...(figure.timed ? structuredClone(report.time.layout) : {}), ...figure.layout.xaxis },
-    yaxis: { ...axis, ...figure.layout.yaxis },
+    yaxis: { ...axis, ticklabelstandoff: 4, ...figure.layout.yaxis },
     shapes: [...(figure.timed ? report.time.shaded : []), ...(figure.layout.shapes || [])],
   };
   // A trace of a timed figure holds one value per bucket, or its low and its high.

@@ -34,7 +34,7 @@ def estimate(row: Row) -> str:
     )
 
 
-def _curves(plant: str, rows: list[Row], unit: str) -> Figure:
+def curves(plant: str, rows: list[Row], unit: str) -> Figure:
     traces = []
     for index, (name, own) in enumerate(_grouped(rows, "monitor").items()):
         own = sorted((row for row in own if row["arl"] is not None), key=lambda row: row["shift"])
@@ -142,7 +142,7 @@ def sweep_page(title: str, settings: Sweep, rows: list[Row]) -> tuple[Page, list
         for row in rows
     ]
     caption = f"From a {settings.start} start. Bands are 95 % confidence intervals; an open triangle is a lower bound."
-    section = Section("Average run length", [_curves(plant, own, unit) for plant, own in plants.items()], caption)
+    section = Section("Average run length", [curves(plant, own, unit) for plant, own in plants.items()], caption)
     table = Table(
         "Run lengths",
         details,

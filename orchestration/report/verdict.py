@@ -39,18 +39,22 @@ def _on_file(job: Job, monitors: Summaries, findings: Findings) -> str:
     return f"{lead}{_blame(row)} {share}.{chance}"
 
 
+def _found(own: dict[str, Any]) -> bool:
+    """Whether it alarmed in the fault clearly more often, or sooner, than false alarms would."""
+    chance = own["nominal_false_alarm_rate"] or own["false_alarm_rate"] or 0
+    return own["delay"] is not None and (own["detection_rate"] > 3 * chance or (own["delay"] + 1) * chance < 0.05)
+
+
 def _on_plant(job: Job, monitors: Summaries, findings: Findings) -> str:
     if not monitors:
         return f"Simulated {plural(job.plan.samples, 'sample')}, with no monitor."
     if not next(iter(monitors.values()))["lanes_with_fault"]:
         rates = ", ".join(f"{name} {percent(own['false_alarm_rate'])}" for name, own in monitors.items())
         return f"No fault acted. False alarms: {rates}."
-    found = {name: own for name, own in monitors.items() if own["delay"] is not None}
+    found = {name: own for name, own in monitors.items() if _found(own)}
     if not found:
-        return "No detector found the fault."
-    best = min(
-        found, key=lambda name: (-found[name]["lanes_detected"], found[name]["delay"], -found[name]["detection_rate"])
-    )
+        return "No detector alarmed on the fault clearly more than chance would give."
+    best = min(found, key=lambda name: (found[name]["delay"], -found[name]["detection_rate"]))
     own, row = found[best], findings.lanes.filter(monitor=best).row(0, named=True)
     delay = plural(own["delay"], "sample")
     if job.lanes > 1:
@@ -59,12 +63,10 @@ def _on_plant(job: Job, monitors: Summaries, findings: Findings) -> str:
             f"{best} alarmed in {own['lanes_detected']:,} of {plural(own['lanes_with_fault'], 'faulty lane')}, after a median "
             f"of {delay}, with {percent(own['false_alarm_rate'])} false alarms.{suspect}"
         )
-    who = (
-        f"{best} alarmed" if len(monitors) == 1 else f"{len(found)} of {len(monitors)} detectors alarmed, {best} first,"
-    )
+    count = f", and {len(found)} of {len(monitors)} detectors found it" * (len(monitors) > 1)
     return (
-        f"The fault began at {job.clock.words(row['onset'])}; {who} after {delay}, and on {percent(own['detection_rate'])} "
-        f"of the faulty samples.{_blame(row)}"
+        f"The fault began at {job.clock.words(row['onset'])}{count}: {best} alarmed after {delay}, and on "
+        f"{percent(own['detection_rate'])} of the faulty samples.{_blame(row)}"
     )
 
 
@@ -99,10 +101,11 @@ def verdict(job: Job, monitors: Summaries, outcomes: Summaries, findings: Findin
 def verdict_table(job: Job, monitors: Summaries) -> Table:
     rows = []
     for name, own in monitors.items():
-        row = {
-            "detector": name,
-            "first alarm": "none" if own["first_alarm"] is None else job.clock.words(own["first_alarm"]),
-        }
+        row, first = {"detector": name}, own["first_detection" if own["lanes_with_fault"] else "first_episode"]
+        if job.lanes == 1:
+            row["first alarm" + " in the fault" * bool(own["lanes_with_fault"])] = "none" if first is None else job.clock.words(first)
+        else:
+            row["faulty lanes with an alarm"] = f"{own['lanes_detected']:,} of {own['lanes_with_fault']:,}"
         if job.knows_truth:
             delay = ("missed" if own["lanes_with_fault"] else "-") if own["delay"] is None else f"{own['delay']:g}"
             row["delay" if job.lanes == 1 else "median delay"] = delay

@@ -1,0 +1,74 @@
+"""Sammaknejad and Huang: pulses in the feed of two reactors, told from normal running by their trends."""
+
+import numpy as np
+import polars as pl
+
+from monitors import Detector
+from monitors.detector import State
+from monitors.windows import continued
+from orchestration.studies.lab import Lab, by_seed, clearly_less, interval, share
+
+_TAGS = ["concentration_2", "temperature_2"]
+_MISSED = 1 - pl.col("detection_rate")
+
+
+class RollingRms(Detector):
+    """The plain baseline: the RMS of one tag's latest differences."""
+
+    window: int = 5
+
+    def learn(self, runs: list[np.ndarray]) -> None:
+        pass
+
+    def start(self, lanes: int) -> State:
+        return {"history": np.zeros((lanes, self.window, 1))}
+
+    def measure(self, state: State, block: np.ndarray) -> np.ndarray:
+        steps = np.diff(continued(state["history"], block)[..., 0]) ** 2
+        return np.sqrt(np.lib.stride_tricks.sliding_window_view(steps, self.window, axis=1).mean(axis=2))
+
+
+_VARIANTS: dict[str, dict] = {
+    "window search": {},
+    "fixed window 5": {"search": 5},
+    "fixed window 10": {"window": 10, "search": 10},
+    "neural, window 5": {"combine": "neural"},
+    "neural, window 10": {"combine": "neural", "window": 10},
+    "per variable, terciles": {"pooled": False, "terciles": True},
+}
+_CASES: dict[str, dict] = {
+    "the paper's pulses": {},
+    "weak pulses, 5 L/min": {"faults.0.size": 5, "training.faults.0.size": 5},
+    "sensor noise": {"plant.concentration_noise": 2e-4, "plant.temperature_noise": 0.2},
+    "a step it was not taught": {"faults.0.kind": "step"},
+}
+
+
+def study(lab: Lab) -> None:
+    monitors = [{"kind": "trend-hmm", "name": name, "tags": _TAGS} | own for name, own in _VARIANTS.items()]
+    monitors.append({"kind": RollingRms, "name": "rolling RMS", "tags": _TAGS[:1], "false_alarm_rate": 1e-4})
+    found = {case: lab.lanes("cstr-trends", own | {"monitors": monitors}, lab.count(20, 2), 10) for case, own in _CASES.items()}
+    rows = [
+        {"case": case, "detector": name, "false alarms": share(by_seed(own, "false_alarm_rate"))}
+        | {"missed": share(by_seed(own, _MISSED)), "median delay": interval(by_seed(own, pl.col("delay").median()))}
+        for case, by_name in found.items()
+        for name, own in by_name.items()
+    ]
+    lab.table("All variants", rows, "False alarms are counted outside start-up and recovery.")
+    paper, weak, _, step = found.values()
+    main = paper["window search"]
+    rate, missed, delay = by_seed(main, "false_alarm_rate"), by_seed(main, _MISSED), float(np.median(main["delay"]))
+    measured = f"{share(rate)} false alarms, {share(missed)} missed, median delay {delay:g}"
+    lab.claim("The pulses are told from normal running", "shown for one run", measured, rate.mean() <= 0.005 and missed.mean() <= 0.03 and delay <= 15)
+    for claim, case, column, one, other in (
+        ("The window search has fewer false alarms than a fixed window", paper, "false_alarm_rate", "window search", "fixed window 5"),
+        ("It has fewer than the neural baseline", paper, "false_alarm_rate", "window search", "neural, window 5"),
+        ("The same, with weak pulses", weak, "false_alarm_rate", "window search", "neural, window 5"),
+        ("It is sooner than a rolling RMS", paper, "delay", "window search", "rolling RMS"),
+    ):
+        ours, theirs = by_seed(case[one], column), by_seed(case[other], column)
+        show = interval if column == "delay" else share
+        published = "fewer" if case is paper and column != "delay" else "not tested"
+        lab.claim(claim, published, f"{show(ours)} against {show(theirs)}", clearly_less(ours, theirs))
+    missed = by_seed(step["window search"], _MISSED)
+    lab.claim("It finds a fault that it was not taught", "not tested", f"{share(missed)} of a step missed", missed.mean() < 0.5)
