@@ -4,7 +4,7 @@ Rows are in standard deviations of the normal data, so adding 1 to a variance ig
 """
 
 from collections.abc import Iterator
-from itertools import islice, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -79,19 +79,20 @@ def _is_real(rows: np.ndarray, first: int, at: int, stop: int) -> bool:
 
 
 def find_edges(rows: np.ndarray, count: int | None) -> list[int]:
-    """The edges of `count` segments. Without a count, the real boundaries of the cut that has most of them."""
-    if count is not None:
-        for edges in islice(cheapest(rows), count - 1, None):
-            return edges
-        raise ValueError(f"{len(rows)} rows cannot be cut into {count} segments of at least {SHORTEST} rows each")
-    kept, found_at = [], 0
+    """The real boundaries of the cut that has most of them; or, where those give another count, the cheapest cut."""
+    kept, found_at, counted = [], 0, None
     for tried, edges in enumerate(cheapest(rows)):
+        counted = edges if tried + 1 == count else counted
         real = [edges[index] for index in range(1, tried + 1) if _is_real(rows, *edges[index - 1 : index + 2])]
         if len(real) > len(kept):
             kept, found_at = real, tried
-        if tried >= found_at + _PATIENCE:
+        if (count is None or counted) and (tried >= found_at + _PATIENCE or len(kept) >= (count or np.inf)):
             break
-    return [0, *kept, len(rows)]
+    if count in (None, len(kept) + 1):
+        return [0, *kept, len(rows)]
+    if counted is None:
+        raise ValueError(f"{len(rows)} rows cannot be cut into {count} segments of at least {SHORTEST} rows each")
+    return counted
 
 
 def regimes(normal: np.ndarray, segments: list[np.ndarray]) -> list[int]:

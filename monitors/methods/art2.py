@@ -155,7 +155,7 @@ class Art2(Detector):
         if not self.__sklearn_is_fitted__():
             return self.fit(X)
         for run in as_runs(X, self.feature_names_in_)[0]:
-            rows = self.preparation_.prepare(np.ascontiguousarray(run)[None], self.preparation_.start(1)).values[0]
+            rows = self.preparation_.prepare(run[None], self.preparation_.start(1)).values[0]
             self._present(_averaged(rows, self.moving_average) * self.weights_)
         return self
 

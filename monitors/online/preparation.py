@@ -100,7 +100,7 @@ class Preparation(Record):
         if len(self.watched) < len(self.names):
             raw = arrange(raw, self.watched)
         values, gaps = np.empty(raw.shape), None
-        if _standardise(raw, self._tiles, values):
+        if _standardise(np.ascontiguousarray(raw), self._tiles, values):
             far = np.abs(values) >= FAR
             values[far] = np.where(is_sentinel(raw[far]), np.nan, np.clip(values[far], -_FURTHEST, _FURTHEST))
             missing = np.isnan(values)

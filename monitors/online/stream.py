@@ -55,7 +55,7 @@ class Stream:
         if not (type(data) is np.ndarray and data.dtype is _FLOAT and data.shape == self._sample_shape):
             data = conform(data, self._preparation.names)
         if data.ndim == 1 and self._plain:
-            prepared, evidence = self._measure(np.ascontiguousarray(data)[None, None])
+            prepared, evidence = self._measure(data[None, None])
             if prepared.gaps is None:
                 score = self._judge.score(self.state["judge"], prepared, evidence).item()
                 return Verdict(score, score > self._judge.limit)

@@ -116,7 +116,7 @@ def _live_stretches(run: np.ndarray) -> list[tuple[int, int]]:
 
 
 def _prepared(preparation: Preparation, runs: list[np.ndarray]) -> list[np.ndarray]:
-    parts = [np.ascontiguousarray(run[start:end]) for run in runs for start, end in _live_stretches(run)]
+    parts = [run[start:end] for run in runs for start, end in _live_stretches(run)]
     return [preparation.prepare(part[None], preparation.start(1)).values[0] for part in parts]
 
 

@@ -26,10 +26,10 @@ _EVENTS: dict[str, tuple[list[dict[str, Any]], tuple[int, ...], tuple[int, ...]]
 
 
 def _run_lengths(lab: Lab) -> None:
-    few = {"replicates": 300, "tuning_replicates": 500, "training_sets": 2, "shifts": [0, 1, 2, 8]}
-    table = lab.sweep("multiscale-art2", few if lab.quick else {})
+    few = {"replicates": 300, "tuning_replicates": 500, "training_sets": 2, "shifts": [0, 1, 2, 8]} if lab.quick else {}
+    table = lab.sweep("multiscale-art2", few)
     figures = [curves(plant, table.filter(plant=plant).rows(named=True), "shift, in noise s.d.") for plant in _SMALL_SHIFTS]
-    lab.draw("Average run length", figures, "At an in-control ARL of 200, averaged over training sets of 1,000 samples.")
+    lab.draw("Average run length", figures, "At an in-control ARL of 200, averaged over training sets of 4,000 samples.")
 
     def beats(claim: str, plant: str, shift: float, one: str, other: str) -> None:
         rows = [table.filter(plant=plant, shift=shift, monitor=name).row(0, named=True) for name in (one, other)]
@@ -40,6 +40,11 @@ def _run_lengths(lab: Lab) -> None:
         for levels in (1, 4):
             beats(f"L = {levels} beats ART-2 at a small shift", plant, shift, f"{MULTISCALE} levels={levels}", PLAIN)
     beats("L = 4 beats the moving average at a large shift", "gaussian", 8, f"{MULTISCALE} levels=4", AVERAGED)
+    univariate = few | {"plants": [{"kind": "gaussian"}], "shifts": [1]}
+    short = lab.sweep("multiscale-art2", univariate | {"training.runs": 1})
+    for samples, own in (("4,000", table.filter(plant="gaussian", shift=1)), ("the paper's 1,000", short)):
+        gain = own.filter(monitor=PLAIN)["arl"][0] / own.filter(pl.col("monitor").str.starts_with(MULTISCALE))["arl"].min()
+        lab.claim(f"The best L is three times sooner at 1 sigma, trained on {samples} samples", "-", f"{gain:.1f} times", gain >= 3)
     wide = table.with_columns(pl.format("{} +- {}", pl.col("arl").round(1), (1.96 * pl.col("standard_error")).round(1)).alias("text"))
     lab.table("Average run lengths", wide.pivot("monitor", index=["plant", "shift"], values="text").rows(named=True))
 

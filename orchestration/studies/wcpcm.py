@@ -38,8 +38,8 @@ def compare(pieces: Sequence[np.ndarray], normal: np.ndarray, count: int | None 
     """Each method's agreement on the pieces end to end, and whether the count that is chosen is right."""
     rows, truth = np.vstack(pieces), np.repeat(np.arange(len(pieces)), list(map(len, pieces)))
     count, varying = count or len(pieces), normal.std(axis=0) > 0
-    segments = segment(rows, normal, count).segments
-    found = {"wcpcm": agreement(truth, np.repeat([own.cluster for own in segments], [own.end - own.start for own in segments]))}
+    lengths = [own.end - own.start for own in segment(rows, normal, count).segments]
+    found = {"wcpcm": agreement(truth, np.repeat(np.arange(count), lengths))}
     scaled = (rows - normal.mean(axis=0))[:, varying] / normal.std(axis=0)[varying]
     found |= {name: agreement(truth, method(scaled, count).argmax(axis=1)) for name, method in _BASELINES.items()}
     return found | {"count chosen right": len(segment(rows, normal).segments) == len(pieces)}
