@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
@@ -89,7 +90,7 @@ class Detector(Record):
     # What a method may add.
 
     def learn_classes(self, classes: dict[str, list[np.ndarray]], spare: list[np.ndarray]) -> None:
-        """Fit to labelled runs. `spare` holds further normal runs when there are plenty; the limit does not use them."""
+        """Fit to labelled runs. `spare` holds more normal runs when there are plenty; the limit does not use them."""
         self.learn(classes[NORMAL])
 
     def hear(self, state: State, alarms: np.ndarray) -> None:
@@ -197,7 +198,7 @@ class Detector(Record):
         """Each tag's reconstruction-based contribution to each row's score: (samples, variables)."""
         return self.stream().contributions(X)
 
-    def save(self, path: str | Path) -> None:
+    def save(self, path: str | os.PathLike) -> None:
         """Write the fitted detector to a file that `monitors.load` and the command line open."""
         self.stream()
         store(Path(path), "model", self)
@@ -222,6 +223,6 @@ def evidence_of(detector: Detector, state: State, block: np.ndarray) -> Evidence
     return Evidence(scores)
 
 
-def load(path: str | Path) -> Detector:
+def load(path: str | os.PathLike) -> Detector:
     """Open a saved detector. A damaged file, or one from a newer release, raises ValueError."""
     return restore(Path(path), "model")

@@ -42,7 +42,7 @@ def limit_for_rate(scores: np.ndarray, rate: float) -> float:
     """
     quantile = upper_quantile(scores, rate)
     spread = max(quantile - float(np.median(scores)), 0.0)
-    return quantile + spread * _ALLOWANCE / max(independent_count(scores), _FEWEST_INDEPENDENT)
+    return float(quantile + spread * _ALLOWANCE / max(independent_count(scores), _FEWEST_INDEPENDENT))
 
 
 def limit_for_run_length(limits: Sequence[float], run_lengths: Sequence[float], target: float) -> float:

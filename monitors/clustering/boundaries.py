@@ -68,7 +68,7 @@ def _differences(one: np.ndarray, other: np.ndarray) -> tuple[float, float]:
 
 
 def _is_real(rows: np.ndarray, first: int, at: int, stop: int) -> bool:
-    """Whether a variable jumps here, or the two sides are far apart. The cost alone would also cut smooth transients."""
+    """Whether a variable jumps here, or the two sides are far apart. The cost alone would cut smooth transients."""
     time = (np.arange(-SHORTEST, SHORTEST) + 0.5) / SHORTEST
     curves = np.column_stack([time**power * side for side in (time > 0, 1) for power in range(3)])
     around = rows[at - SHORTEST : at + SHORTEST]
@@ -80,7 +80,7 @@ def _is_real(rows: np.ndarray, first: int, at: int, stop: int) -> bool:
 
 def find_edges(rows: np.ndarray, count: int | None) -> list[int]:
     """The real boundaries of the cut that has most of them; or, where those give another count, the cheapest cut."""
-    kept, found_at, counted = [], 0, None
+    kept, found_at, counted = list[int](), 0, None
     for tried, edges in enumerate(cheapest(rows)):
         counted = edges if tried + 1 == count else counted
         real = [edges[index] for index in range(1, tried + 1) if _is_real(rows, *edges[index - 1 : index + 2])]

@@ -109,7 +109,7 @@ class Multiscale(Detector):
         if self.combine == "rebuild":
             self.diagnosers_ |= {mask: learned(mask) for mask in range(2**count - 1) if mask.bit_count() > 1}
         validator = self.validator()
-        self.validator_ = validator and Network.learned(validator, *both, self._balanced)
+        self.validator_ = Network.learned(validator, *both, self._balanced) if validator else None
         if self.validator_ and self._balanced:
             # A spike shows in one sample only, so validation gets as many false alarms as all scales together.
             self.validator_.knee = max(self.validator_.knee - np.log10(count) * self.validator_.decade, 1e-12)

@@ -67,7 +67,7 @@ class Stream:
             verdict = _joined([self._conclude(*self._measure(part)) for part in parts], self.lanes)
         if data.ndim == 3:
             return verdict
-        return _mapped(verdict, (lambda values: values[0]) if data.ndim == 2 else np.ndarray.item)
+        return _mapped(verdict, lambda values: values[0] if data.ndim == 2 else values.item())
 
     def unfinished(self) -> list[Event]:
         """The episodes that are still open."""

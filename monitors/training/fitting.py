@@ -77,7 +77,7 @@ def fit(
         notes.append(
             f"The normal period is too short to be sure of a {100 * rate:g} % false-alarm rate: "
             f"{sum(map(len, classes[NORMAL])):,} rows of {len(preparation.watched)} tags, worth about "
-            f"{independent:.0f} independent ones. The limit is raised to allow for that; give more normal data if you can."
+            f"{independent:.0f} independent ones. The limit is raised to allow for that; more normal data would help."
         )
     limit, highest = limit_for_rate(scores, rate), detector.highest_limit * detector.filter_gain
     if limit > highest:

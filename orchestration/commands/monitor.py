@@ -44,9 +44,8 @@ def _feed(detector: Detector, table: Table, tags: list[str], notes: list[str]) -
     if partial := {
         preparation.names[at]: count for at, count in zip(present, gaps, strict=True) if count and at not in dead
     }:
-        notes.append(
-            f"Missing readings were estimated from the other tags: {sum(partial.values()):,}, in {listing(list(partial))}."
-        )
+        total = sum(partial.values())
+        notes.append(f"Missing readings were estimated from the other tags: {total:,}, in {listing(list(partial))}.")
     dead |= {at: "is not in the new data" for at in preparation.watched if positions[at] < 0}
     words = {at: f"{preparation.names[at]} {why}" for at, why in sorted(dead.items())}
     if words:

@@ -58,7 +58,7 @@ def run(
     """Run a scenario: simulate the plant, watch it, and write the outputs.
 
     Args:
-        scenario: a path, a shipped name, or a dict with a scenario's keys. A dict may hold plants, faults and detectors.
+        scenario: a path, a shipped name, or a dict with a scenario's keys, which may hold plants and detectors.
         out: the output folder; by default plantsim-out/NAME.
         overrides: values by dotted key, such as {"faults.0.size": 5}.
         engine: "ray" or "local". The results are the same.

@@ -29,7 +29,7 @@ class Simulation:
     """A scenario that a script steps, with faults injected and cleared on the way. It runs in this process.
 
     Args:
-        scenario: a path, a shipped name, or a dict with a scenario's keys. A dict may hold plants, faults and detectors.
+        scenario: a path, a shipped name, or a dict with a scenario's keys, which may hold plants and detectors.
         overrides: values by dotted key.
 
     >>> simulation = Simulation({"plant": {"kind": "linear"}})
@@ -66,8 +66,7 @@ class Simulation:
             outputs = self._stepper.step(span)
             self._events += block_events(self._job, self._tally, span, outputs)
             if not self._job.keep_samples:
-                for kept in (self._readings, *self._verdicts.values()):
-                    kept.clear()
+                self._readings, self._verdicts = [], {name: [] for name in self._verdicts}
             self._readings.append(self._job.readings(outputs))
             for name, kept in self._verdicts.items():
                 kept.append(outputs[name])
@@ -93,9 +92,8 @@ class Simulation:
                 demand(not drawn, f"fault {index} has a duration and drawn times, so it cannot be cleared")
                 end = int(start + duration)  # type: ignore[operator]
             if not isinstance(start, dict) and start >= self.now:
-                faults[index] = replace(
-                    faults[index], probability=0.0
-                )  # it keeps its place, and the others their noise
+                # It keeps its place, and so the others keep their noise.
+                faults[index] = replace(faults[index], probability=0.0)
             else:
                 faults[index] = replace(
                     faults[index], end=self.now if end is None else min(end, self.now), duration=None

@@ -68,7 +68,8 @@ def tune_kernel_pca(
         trials = (candidate(values).clone(limit=np.inf, trim_upsets=False) for values in population)
         return pool.map("kernel-pca", (partial(_fitness, trial, *data) for trial in trials))
 
-    first = np.random.default_rng(seed).uniform(*np.transpose(list(bounds.values())), (_POPULATION, len(bounds)))
+    lows, highs = np.transpose(list(bounds.values()))
+    first = np.random.default_rng(seed).uniform(lows, highs, (_POPULATION, len(bounds)))
     with Pool(engine, address) as pool:
         best = differential_evolution(
             np.sum,  # never called: `evaluate` scores a whole population

@@ -47,7 +47,7 @@ def _environment(values: Mapping[str, str]) -> Iterator[None]:
 
 def _reread_token() -> None:
     """Ray caches its authentication settings, and this process may have used others before."""
-    from ray._raylet import AuthenticationTokenLoader, Config
+    from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
     Config.initialize("")
     AuthenticationTokenLoader.instance().reset_cache()

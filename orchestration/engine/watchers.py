@@ -25,7 +25,7 @@ class Ending(NamedTuple):
 
 def _own(values: np.ndarray) -> np.ndarray:
     """Arrays from Ray's store are read-only, and numba would compile every kernel a second time for them."""
-    return np.require(values, requirements="CW")
+    return np.require(values, requirements=["C", "W"])
 
 
 class Feed(NamedTuple):

@@ -59,9 +59,9 @@ def _names_row(rows: list[list[str]], kinds: list[str]) -> int | None:
         texts = [cell for cell in over if _kind(cell) == "text"]
         timed = any(TIME_NAME.match(cell) for cell, kind in zip(row, kinds, strict=True) if kind == "time")
         if timed:  # then numbers in the row are names too
-            texts = [cell for cell in over if cell]
+            texts = [cell for cell in over if cell and not is_time(cell)]
         units = best is not None and 2 * sum(bool(_UNIT.match(cell)) for cell in texts) > len(texts)
-        rank = len(set(texts)), timed
+        rank = len(set(texts)) - sum(map(is_time, row)), timed  # "Start, 06:00" is a setting
         if not data and not units and 2 * len(texts) > kinds.count("number") and rank > best_rank:
             best, best_rank = index, rank
     if best is None:

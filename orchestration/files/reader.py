@@ -157,7 +157,8 @@ def _wide(kept: list[Column], times: np.ndarray | None, labels: Column | None, n
         few = untimed.sum() <= max(_MOST_UNTIMED * len(rows), 3) and not untimed.all()
         demand(
             few,
-            f"{untimed.sum():,} rows have no time, the first being row {untimed.argmax() + 1} of the data; mend them, or give --time-column none",
+            f"{untimed.sum():,} rows have no time, the first being row {untimed.argmax() + 1} of the data; "
+            "mend them, or give --time-column none",
         )
         order, keys = in_order(times[~untimed])
         rows = rows[~untimed][order]
@@ -179,7 +180,9 @@ def _wide(kept: list[Column], times: np.ndarray | None, labels: Column | None, n
     values = np.empty((len(rows), len(kept)))
     for first in range(0, len(rows), 4096):
         values[first : first + 4096] = np.array([column.numbers[rows[first : first + 4096]] for column in kept]).T
-    classes = labels and (labels.numbers if labels.text is None else labels.text.fill_null("").to_numpy())[rows]
+    classes = None
+    if labels is not None:
+        classes = (labels.numbers if labels.text is None else labels.text.fill_null("").to_numpy())[rows]
     return Table([column.name for column in kept], values, None if times is None else times[rows], labels=classes)
 
 

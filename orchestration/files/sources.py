@@ -129,7 +129,7 @@ def from_frame(frame: Any, options: ReadOptions) -> list[Column]:
                 for name, own in plain.items()
             }
         )
-    check_size(*frame.shape, _WIDEST)
+    check_size(frame.height, frame.width, _WIDEST)
     columns = []
     for series in frame:
         if series.dtype.is_numeric() or series.dtype == pl.Boolean:

@@ -104,7 +104,8 @@ def _settle(readings: dict[str, np.ndarray], parts: pl.DataFrame, heading: str, 
     unevenness = {order: _unevenness(readings[order]) for order in orders} if len(orders) > 1 else {orders[0]: 1.0}
     even = [order for order in orders if unevenness[order] < 3 * min(unevenness.values())]
     if len(even) == 1:
-        return even[0], "" if len(orders) == 1 else "which spaces the rows evenly"
+        obvious = len(orders) == 1 or parts["b"].drop_nulls()[0].isalpha()
+        return even[0], "" if obvious else "which spaces the rows evenly"
     if all(np.array_equal(readings[even[0]], readings[order], equal_nan=True) for order in even if order != "ymd"):
         return even[0], ""
     if hint in even:

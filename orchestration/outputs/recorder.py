@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +64,7 @@ class Recorder:
         self.job, self.folder = job, folder
         cases = job.outcome.cases.values() if job.outcome else ()
         nodes = [*[INJECTOR] * job.knows_truth, *job.sources, *(probe.node for probe in cases), *job.detectors]
-        self.taps = list(dict.fromkeys(nodes))
+        self.taps: Sequence[str] = list(dict.fromkeys(nodes))
         self._parts: dict[int, _Part] = {}
 
     def _checkpoint_path(self, shard: int) -> Path:
@@ -101,7 +102,7 @@ class Recorder:
         truth = outputs[INJECTOR].truth if job.knows_truth else np.full((1, span.samples), metrics.UNSCORED)
         for name, counts in part.tally["counts"].items():
             # Copies, so that Ray can free the block.
-            verdict = {
+            verdict: dict[str, Any] = {
                 key: None if outputs[name][key] is None else outputs[name][key].copy()
                 for key in ("score", "alarm", "missing")
             }

@@ -35,7 +35,12 @@ def _lane_rows(name: str, lanes: range, counts: np.ndarray, events: pl.DataFrame
         .unique("lane", keep="first")
         .select("lane", *_EXPLAINING, episode_start="start", episode_end="end")
     )
-    frame = frame.join(episodes.group_by("lane").agg(episodes=pl.len(), first_episode=pl.min("start")), on="lane", how="left", maintain_order="left")
+    frame = frame.join(
+        episodes.group_by("lane").agg(episodes=pl.len(), first_episode=pl.min("start")),
+        on="lane",
+        how="left",
+        maintain_order="left",
+    )
     return frame.join(main, on="lane", how="left", maintain_order="left").with_columns(
         pl.col("episodes").fill_null(0),
         delay=pl.col("first_detection") - pl.col("onset"),
@@ -45,7 +50,7 @@ def _lane_rows(name: str, lanes: range, counts: np.ndarray, events: pl.DataFrame
 
 def gather(recorder: Recorder) -> Findings:
     """Write the tables, one shard at a time."""
-    job, rows, misses, others = recorder.job, [], [], dict[str, int]()
+    job, rows, misses, others = recorder.job, list[pl.DataFrame](), [], dict[str, int]()
 
     def each_shard() -> Any:
         for shard, lanes in enumerate(job.plan.shards):

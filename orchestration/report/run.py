@@ -4,11 +4,11 @@ import polars as pl
 
 from orchestration.outputs.job import Job
 from orchestration.outputs.summary import Findings
-from orchestration.report.verdict import Summaries, verdict, verdict_table
 from orchestration.report import fleet
 from orchestration.report.detectors import detector_figures, episode_traces
 from orchestration.report.page import ALARM, COLOURS, Figure, Page, Section, Table, blamed, percent
 from orchestration.report.timeline import Timeline, level
+from orchestration.report.verdict import Summaries, verdict, verdict_table
 
 
 def _events(job: Job, events: pl.DataFrame) -> Table:

@@ -35,12 +35,12 @@ def estimate(row: Row) -> str:
 
 
 def curves(plant: str, rows: list[Row], unit: str) -> Figure:
-    traces = []
+    traces: list[dict[str, Any]] = []
     for index, (name, own) in enumerate(_grouped(rows, "monitor").items()):
         own = sorted((row for row in own if row["arl"] is not None), key=lambda row: row["shift"])
         colour, shifts = COLOURS[index % len(COLOURS)], [row["shift"] for row in own]
         low, high = ([max(row["arl"] + sign * 1.96 * row["standard_error"], 1) for row in own] for sign in (-1, 1))
-        shared = {"legendgroup": str(index), "name": label(name)}
+        shared: dict[str, Any] = {"legendgroup": str(index), "name": label(name)}
         band = {
             "x": shifts + shifts[::-1],
             "y": low + high[::-1],
@@ -75,7 +75,8 @@ def _notes(settings: Sweep, rows: list[Row]) -> list[str]:
     notes = []
     if cut := [row for row in rows if row["censored"]]:
         notes.append(
-            f"{plural(sum(row['censored'] for row in cut), 'run')} reached max_length = {settings.max_length:,}, so these ARLs are lower bounds: {named(cut)}."
+            f"{plural(sum(row['censored'] for row in cut), 'run')} reached max_length = {settings.max_length:,}, "
+            f"so these ARLs are lower bounds: {named(cut)}."
         )
     if empty := [row for row in rows if row["arl"] is None]:
         notes.append(

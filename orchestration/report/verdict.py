@@ -60,8 +60,8 @@ def _on_plant(job: Job, monitors: Summaries, findings: Findings) -> str:
     if job.lanes > 1:
         suspect = f" Most often to blame: {own['variables'][0]}." if own["variables"] else ""
         return (
-            f"{best} alarmed in {own['lanes_detected']:,} of {plural(own['lanes_with_fault'], 'faulty lane')}, after a median "
-            f"of {delay}, with {percent(own['false_alarm_rate'])} false alarms.{suspect}"
+            f"{best} alarmed in {own['lanes_detected']:,} of {plural(own['lanes_with_fault'], 'faulty lane')}, "
+            f"after a median of {delay}, with {percent(own['false_alarm_rate'])} false alarms.{suspect}"
         )
     count = f", and {len(found)} of {len(monitors)} detectors found it" * (len(monitors) > 1)
     return (
@@ -103,7 +103,9 @@ def verdict_table(job: Job, monitors: Summaries) -> Table:
     for name, own in monitors.items():
         row, first = {"detector": name}, own["first_detection" if own["lanes_with_fault"] else "first_episode"]
         if job.lanes == 1:
-            row["first alarm" + " in the fault" * bool(own["lanes_with_fault"])] = "none" if first is None else job.clock.words(first)
+            row["first alarm" + " in the fault" * bool(own["lanes_with_fault"])] = (
+                "none" if first is None else job.clock.words(first)
+            )
         else:
             row["faulty lanes with an alarm"] = f"{own['lanes_detected']:,} of {own['lanes_with_fault']:,}"
         if job.knows_truth:

@@ -6,8 +6,8 @@ import math
 import sys
 from collections.abc import Mapping
 from datetime import date
-from pathlib import Path
 from functools import cache
+from pathlib import Path
 from typing import Any, get_type_hints
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError

@@ -87,7 +87,9 @@ class Lab:
         """A public data set; or None, with a note on where to get it."""
         if (self.data / name).is_dir():
             return self.data / name
-        self.notes.append(f"Skipped what needs {self.data / name}: get it from {_ORIGINS[name]} on GitHub, and give --data.")
+        self.notes.append(
+            f"Skipped what needs {self.data / name}: get it from {_ORIGINS[name]} on GitHub, and give --data."
+        )
         return None
 
     def tennessee(self) -> dict[str, np.ndarray] | None:
@@ -102,7 +104,9 @@ class Lab:
         """Per monitor, the rows of lanes.csv over fresh seeds. Each seed has training data of its own."""
         works = (partial(_lanes, scenario, {**overrides, "seed": 1000 + seed, "lanes": lanes}) for seed in range(seeds))
         frames = [own.with_columns(seed=seed) for seed, own in enumerate(self.pool.map("a run", works))]
-        joined = pl.concat(frames, how="vertical_relaxed").with_columns(pl.col("delay", "episode_start", "episode_end", "false_alarm_rate").cast(pl.Float64))
+        joined = pl.concat(frames, how="vertical_relaxed").with_columns(
+            pl.col("delay", "episode_start", "episode_end", "false_alarm_rate").cast(pl.Float64)
+        )
         joined = joined.with_columns(detection_rate=pl.col("detected") / pl.col("faulty"))
         return {str(name): own for (name,), own in joined.group_by("monitor", maintain_order=True)}
 

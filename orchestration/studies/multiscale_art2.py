@@ -13,12 +13,18 @@ _SMALL_SHIFTS = {"gaussian": 1, "linear": 2, "spiral": 1}
 # Per event: its faults, and Table 1's onsets and ends (true, ART-2, with the moving average, multiscale).
 _EVENTS: dict[str, tuple[list[dict[str, Any]], tuple[int, ...], tuple[int, ...]]] = {
     "drier cooling": (
-        [{"kind": "drift", "size": size, "start": start, "end": 666} for size, start in ((15, 100), (-15, 300), (-15, 466))],
+        [
+            {"kind": "drift", "size": size, "start": start, "end": 666}
+            for size, start in ((15, 100), (-15, 300), (-15, 466))
+        ],
         (100, 120, 119, 119),
         (666, 630, 648, 648),
     ),
     "oil accumulation": (
-        [{"kind": "precision-loss", "size": 4, "start": 720, "end": 826}, {"kind": "step", "size": 15, "start": 805, "end": 826}],
+        [
+            {"kind": "precision-loss", "size": 4, "start": 720, "end": 826},
+            {"kind": "step", "size": 15, "start": 805, "end": 826},
+        ],
         (720, 730, 768, 730),
         (826, 825, 840, 825),
     ),
@@ -28,8 +34,12 @@ _EVENTS: dict[str, tuple[list[dict[str, Any]], tuple[int, ...], tuple[int, ...]]
 def _run_lengths(lab: Lab) -> None:
     few = {"replicates": 300, "tuning_replicates": 500, "training_sets": 2, "shifts": [0, 1, 2, 8]} if lab.quick else {}
     table = lab.sweep("multiscale-art2", few)
-    figures = [curves(plant, table.filter(plant=plant).rows(named=True), "shift, in noise s.d.") for plant in _SMALL_SHIFTS]
-    lab.draw("Average run length", figures, "At an in-control ARL of 200, averaged over training sets of 4,000 samples.")
+    figures = [
+        curves(plant, table.filter(plant=plant).rows(named=True), "shift, in noise s.d.") for plant in _SMALL_SHIFTS
+    ]
+    lab.draw(
+        "Average run length", figures, "At an in-control ARL of 200, averaged over training sets of 4,000 samples."
+    )
 
     def beats(claim: str, plant: str, shift: float, one: str, other: str) -> None:
         rows = [table.filter(plant=plant, shift=shift, monitor=name).row(0, named=True) for name in (one, other)]
@@ -43,9 +53,18 @@ def _run_lengths(lab: Lab) -> None:
     univariate = few | {"plants": [{"kind": "gaussian"}], "shifts": [1]}
     short = lab.sweep("multiscale-art2", univariate | {"training.runs": 1})
     for samples, own in (("4,000", table.filter(plant="gaussian", shift=1)), ("the paper's 1,000", short)):
-        gain = own.filter(monitor=PLAIN)["arl"][0] / own.filter(pl.col("monitor").str.starts_with(MULTISCALE))["arl"].min()
-        lab.claim(f"The best L is three times sooner at 1 sigma, trained on {samples} samples", "-", f"{gain:.1f} times", gain >= 3)
-    wide = table.with_columns(pl.format("{} +- {}", pl.col("arl").round(1), (1.96 * pl.col("standard_error")).round(1)).alias("text"))
+        gain = (
+            own.filter(monitor=PLAIN)["arl"][0] / own.filter(pl.col("monitor").str.starts_with(MULTISCALE))["arl"].min()
+        )
+        lab.claim(
+            f"The best L is three times sooner at 1 sigma, trained on {samples} samples",
+            "-",
+            f"{gain:.1f} times",
+            gain >= 3,
+        )
+    wide = table.with_columns(
+        pl.format("{} +- {}", pl.col("arl").round(1), (1.96 * pl.col("standard_error")).round(1)).alias("text")
+    )
     lab.table("Average run lengths", wide.pivot("monitor", index=["plant", "shift"], values="text").rows(named=True))
 
 
@@ -55,22 +74,39 @@ def _spirals(lab: Lab) -> None:
         found = lab.lanes(f"spiral-{case}", {}, lab.count(20, 2), 10)
         rows += [
             {"case": case, "detector": name, "delay": interval(by_seed(own, "delay"))}
-            | {"detected": share(by_seed(own, "detection_rate")), "false alarms": share(by_seed(own, "false_alarm_rate"))}
+            | {
+                "detected": share(by_seed(own, "detection_rate")),
+                "false alarms": share(by_seed(own, "false_alarm_rate")),
+            }
             for name, own in found.items()
         ]
         if case == "clear":
             ours, theirs = (by_seed(found[name], "delay") for name in (MULTISCALE, rival))
             measured = f"delay {interval(ours)} against {interval(theirs)}"
-            lab.claim("Clear spiral shift: found sooner than by the moving average", "at once", measured, clearly_less(ours, theirs))
+            lab.claim(
+                "Clear spiral shift: found sooner than by the moving average",
+                "at once",
+                measured,
+                clearly_less(ours, theirs),
+            )
         else:
             ours, theirs = (by_seed(found[name], "detection_rate") for name in (MULTISCALE, rival))
             measured = f"{share(ours)} against {share(theirs)}"
-            lab.claim(f"{case.capitalize()} spiral shift: found more steadily than by ART-2", "more", measured, clearly_less(theirs, ours))
+            lab.claim(
+                f"{case.capitalize()} spiral shift: found more steadily than by ART-2",
+                "more",
+                measured,
+                clearly_less(theirs, ours),
+            )
     lab.table("The spiral cases", rows)
 
 
 def _events(lab: Lab) -> None:
-    monitors = [{"kind": PLAIN}, {"kind": PLAIN, "name": AVERAGED, "moving_average": 16}, {"kind": MULTISCALE}]
+    monitors: list[dict] = [
+        {"kind": PLAIN},
+        {"kind": PLAIN, "name": AVERAGED, "moving_average": 16},
+        {"kind": MULTISCALE},
+    ]
     rows, times = [], {}
     for event, (faults, onsets, ends) in _EVENTS.items():
         scenario = {
@@ -79,14 +115,38 @@ def _events(lab: Lab) -> None:
             "monitors": [own | {"false_alarm_rate": 0.001, "off_delay": 15} for own in monitors],
         }
         for place, (name, own) in enumerate(lab.lanes(scenario, {}, lab.count(20, 2), 10).items(), 1):
-            onset, end = times[event, name] = by_seed(own, pl.col("onset") + pl.col("delay")), by_seed(own, "episode_end")
+            onset, end = times[event, name] = (
+                by_seed(own, pl.col("onset") + pl.col("delay")),
+                by_seed(own, "episode_end"),
+            )
             row = {"event": f"{event}, {onsets[0]} to {ends[0]}", "detector": name, "published onset": onsets[place]}
             rows.append(row | {"onset": interval(onset), "published end": ends[place], "end": interval(end)})
     lab.table("Onset and end, as in Table 1", rows, "Simulated signals of the shapes that the paper describes.")
     for claim, published, event, edge, sooner, later in (
-        ("Drier: multiscale follows the slow end longer than ART-2", "648 against 630", "drier cooling", 1, PLAIN, MULTISCALE),
-        ("Oil: multiscale finds the onset before the moving average", "730 against 768", "oil accumulation", 0, MULTISCALE, AVERAGED),
-        ("Oil: multiscale ends before the moving average", "825 against 840", "oil accumulation", 1, MULTISCALE, AVERAGED),
+        (
+            "Drier: multiscale follows the slow end longer than ART-2",
+            "648 against 630",
+            "drier cooling",
+            1,
+            PLAIN,
+            MULTISCALE,
+        ),
+        (
+            "Oil: multiscale finds the onset before the moving average",
+            "730 against 768",
+            "oil accumulation",
+            0,
+            MULTISCALE,
+            AVERAGED,
+        ),
+        (
+            "Oil: multiscale ends before the moving average",
+            "825 against 840",
+            "oil accumulation",
+            1,
+            MULTISCALE,
+            AVERAGED,
+        ),
     ):
         rival = later if sooner == MULTISCALE else sooner
         measured = f"{interval(times[event, MULTISCALE][edge])} against {interval(times[event, rival][edge])}"

@@ -25,18 +25,31 @@ def _boiler(lab: Lab) -> None:
     noise, rows = Boiler().unit_shift(), []
     for kind, (sensor, size) in _SENSOR_FAULTS.items():
         fault = {"kind": kind, "target": sensor, "size": size * noise[sensor], "start": 150}
-        found = lab.lanes("boiler-bias", {"faults": [fault], "monitors": _MONITORS, "samples": 175 if kind == "spike" else 400}, lab.count(20, 2), 50)
+        found = lab.lanes(
+            "boiler-bias",
+            {"faults": [fault], "monitors": _MONITORS, "samples": 175 if kind == "spike" else 400},
+            lab.count(20, 2),
+            50,
+        )
         right = pl.col("suspect").eq_missing(sensor)
         named = pl.col("diagnosis").str.starts_with(kind.replace("-", " ")).fill_null(False)
         rows += [
             {"fault": f"{kind} on {sensor}", "detector": name, "false alarms": share(by_seed(own, "false_alarm_rate"))}
             | {"detected": share(by_seed(own, "detection_rate")), "delay": interval(by_seed(own, _DELAY))}
-            | {"right sensor": share(by_seed(own, right)), "right kind": share(by_seed(own, named)) if name == MULTISCALE else "-"}
+            | {
+                "right sensor": share(by_seed(own, right)),
+                "right kind": share(by_seed(own, named)) if name == MULTISCALE else "-",
+            }
             for name, own in found.items()
         ]
         sensors, kinds = by_seed(found[MULTISCALE], right), by_seed(found[MULTISCALE], named)
         measured = f"sensor {share(sensors)}, kind {share(kinds)}"
-        lab.claim(f"Boiler {kind}: the sensor and the kind are named", "one example", measured, sensors.mean() >= 0.95 and kinds.mean() >= 0.9)
+        lab.claim(
+            f"Boiler {kind}: the sensor and the kind are named",
+            "one example",
+            measured,
+            sensors.mean() >= 0.95 and kinds.mean() >= 0.9,
+        )
         if published := {"drift": "PCA 67 samples late", "precision-loss": "PCA fails"}.get(kind):
             ours, theirs = (by_seed(found[name], _DELAY) for name in (MULTISCALE, STATIC))
             measured = f"delay {interval(ours)} against {interval(theirs)}"
@@ -46,15 +59,21 @@ def _boiler(lab: Lab) -> None:
 
 def _reactor(lab: Lab) -> None:
     drift = {"kind": "drift", "target": "skin_temperature_2", "size": 1.8, "start": 2000}
-    cases = {
+    cases: dict[str, dict] = {
         "coking alone, samples 3,000 to 4,000": {"faults": [], "samples": 4000, "scoring.start_up": 3000},
         "a tube blocks slowly": {},
         "a sensor drifts": {"faults": [drift]},
     }
-    found = {case: lab.lanes("tubular-upset", own | {"monitors": _MONITORS}, lab.count(20, 2), 5) for case, own in cases.items()}
+    found = {
+        case: lab.lanes("tubular-upset", own | {"monitors": _MONITORS}, lab.count(20, 2), 5)
+        for case, own in cases.items()
+    }
     rows = [
         {"case": case, "detector": name, "false alarms": share(by_seed(own, "false_alarm_rate"))}
-        | {"detected": share(by_seed(own, "detection_rate")), "delay": interval(by_seed(own, _DELAY)) if own["faulty"].sum() else "-"}
+        | {
+            "detected": share(by_seed(own, "detection_rate")),
+            "delay": interval(by_seed(own, _DELAY)) if own["faulty"].sum() else "-",
+        }
         for case, monitors in found.items()
         for name, own in monitors.items()
     ]
@@ -63,12 +82,29 @@ def _reactor(lab: Lab) -> None:
     rates = {name: by_seed(own, "false_alarm_rate") for name, own in coking.items()}
     lab.claim("Coking makes static PCA alarm falsely", "constantly", share(rates[STATIC]), rates[STATIC].mean() > 0.1)
     measured = f"PCA {share(rates[RECURSIVE])}, multiscale {share(rates[MULTISCALE])}"
-    lab.claim("The recursive detectors stay within twice the nominal 1 %", "no false alarms", measured, max(rates[RECURSIVE].mean(), rates[MULTISCALE].mean()) <= 0.02)
+    lab.claim(
+        "The recursive detectors stay within twice the nominal 1 %",
+        "no false alarms",
+        measured,
+        max(rates[RECURSIVE].mean(), rates[MULTISCALE].mean()) <= 0.02,
+    )
     ours, theirs = (by_seed(upset[name], _DELAY) for name in (MULTISCALE, RECURSIVE))
     measured = f"delay {interval(ours)} against {interval(theirs)}"
-    lab.claim("The upset is found sooner than by recursive PCA", "about 600 samples sooner", measured, clearly_less(ours, theirs))
-    caught = by_seed(drifting[MULTISCALE], pl.col("episode_end").eq_missing(2500) & pl.col("suspect").eq_missing(drift["target"]))
-    lab.claim("A sensor's drift is not learned", "not tested", f"still in alarm 500 samples on: {share(caught)}", caught.mean() >= 0.95)
+    lab.claim(
+        "The upset is found sooner than by recursive PCA",
+        "about 600 samples sooner",
+        measured,
+        clearly_less(ours, theirs),
+    )
+    caught = by_seed(
+        drifting[MULTISCALE], pl.col("episode_end").eq_missing(2500) & pl.col("suspect").eq_missing(drift["target"])
+    )
+    lab.claim(
+        "A sensor's drift is not learned",
+        "not tested",
+        f"still in alarm 500 samples on: {share(caught)}",
+        caught.mean() >= 0.95,
+    )
 
 
 def study(lab: Lab) -> None:

@@ -18,7 +18,12 @@ _BIBMON_FAULT = datetime(2018, 1, 2, 6), datetime(2018, 1, 2, 9)
 
 def _row(name: str, alarms: np.ndarray, truth: np.ndarray) -> list[dict[str, str]]:
     return [
-        {"data": name, "detector": detector, "false alarms": percent(own[~truth].mean()), "detected": percent(own[truth].mean())}
+        {
+            "data": name,
+            "detector": detector,
+            "false alarms": percent(own[~truth].mean()),
+            "detected": percent(own[truth].mean()),
+        }
         | {"F1": f"{f1(own, truth):.3f}"}
         for detector, own in (("residual", alarms), ("always alarm", np.ones_like(alarms)))
     ]
@@ -32,7 +37,12 @@ def _tennessee(lab: Lab, files: dict[str, np.ndarray]) -> list[dict[str, str]]:
     detector = Residual().fit(files["d00"])
     clean = detector.predict(files["d00_te"])
     faulty = np.concatenate([detector.predict(files[f"d{number:02d}_te"])[ONSET:] for number in range(1, 22)])
-    lab.claim("Tennessee Eastman from d00.dat: at most 2 % false alarms", "other tools: 9 to 13 %", percent(clean.mean()), clean.mean() <= 0.02)
+    lab.claim(
+        "Tennessee Eastman from d00.dat: at most 2 % false alarms",
+        "other tools: 9 to 13 %",
+        percent(clean.mean()),
+        clean.mean() <= 0.02,
+    )
     lab.claim("and a mean detection of 82 % or more", "-", percent(faulty.mean()), faulty.mean() >= 0.82)
     return _row("Tennessee Eastman", np.append(clean, faulty), np.repeat([False, True], [len(clean), len(faulty)]))
 
@@ -48,7 +58,9 @@ def _skab(lab: Lab, folder: Path) -> list[dict[str, str]]:
     alarms, truth = np.concatenate(found), np.concatenate(labels)
     score, rate = f1(alarms, truth), alarms[~truth].mean()
     measured = f"F1 {score:.3f} at {percent(rate)} false alarms"
-    lab.claim("SKAB: better than its leaderboard's best", "F1 0.78 at 13.6 %", measured, score >= 0.78 and rate <= 0.135)
+    lab.claim(
+        "SKAB: better than its leaderboard's best", "F1 0.78 at 13.6 %", measured, score >= 0.78 and rate <= 0.135
+    )
     lab.claim("SKAB: at most twice the nominal false alarms", "-", percent(rate), rate <= 0.02)
     return _row("SKAB", alarms, truth)
 
@@ -59,10 +71,22 @@ def _bibmon(lab: Lab, folder: Path) -> list[dict[str, str]]:
         results = monitor(path, path, out, normal_range="2017-12-24 12:00..2018-01-01", new_range="2018-01-01..")
         scores, events = results.table("scores"), results.table("events")
     truth, alarms = scores["time"].is_between(*_BIBMON_FAULT).to_numpy(), scores["alarm"].to_numpy()
-    lab.claim("BibMon's plant: the score alarms in the marked fault", "one fault, 06:00 to 09:00", f"{percent(alarms[truth].mean())} of its rows", alarms[truth].any())
+    lab.claim(
+        "BibMon's plant: the score alarms in the marked fault",
+        "one fault, 06:00 to 09:00",
+        f"{percent(alarms[truth].mean())} of its rows",
+        alarms[truth].any(),
+    )
     during = events.filter(pl.col("start_time").is_between(*_BIBMON_FAULT))
-    seen = "; ".join(f"{row['variables']} {row['kind']} at {row['start_time']:%H:%M}" for row in during.head(3).rows(named=True))
-    lab.claim("BibMon's plant: an event begins in it", "the same", f"{seen or 'none'} ({len(events)} events in all)", len(during))
+    seen = "; ".join(
+        f"{row['variables']} {row['kind']} at {row['start_time']:%H:%M}" for row in during.head(3).rows(named=True)
+    )
+    lab.claim(
+        "BibMon's plant: an event begins in it",
+        "the same",
+        f"{seen or 'none'} ({len(events)} events in all)",
+        len(during),
+    )
     return _row("BibMon", alarms, truth)
 
 
@@ -70,7 +94,11 @@ def study(lab: Lab) -> None:
     rows = _tennessee(lab, files) if (files := lab.tennessee()) else []
     for name, part in (("skab", _skab), ("bibmon", _bibmon)):
         rows += part(lab, folder) if (folder := lab.folder(name)) else []
-    lab.table("Beside a detector that always alarms", rows, "Labels are their publishers'. F1 means little without the false alarms.")
+    lab.table(
+        "Beside a detector that always alarms",
+        rows,
+        "Labels are their publishers'. F1 means little without the false alarms.",
+    )
     lab.notes.append(
         "All three data sets shaped the defaults, their test rows included, so these figures are not held out. "
         "The simulated runs of `plantsim study tennessee-eastman` are."

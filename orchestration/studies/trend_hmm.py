@@ -47,7 +47,10 @@ _CASES: dict[str, dict] = {
 def study(lab: Lab) -> None:
     monitors = [{"kind": "trend-hmm", "name": name, "tags": _TAGS} | own for name, own in _VARIANTS.items()]
     monitors.append({"kind": RollingRms, "name": "rolling RMS", "tags": _TAGS[:1], "false_alarm_rate": 1e-4})
-    found = {case: lab.lanes("cstr-trends", own | {"monitors": monitors}, lab.count(20, 2), 10) for case, own in _CASES.items()}
+    found = {
+        case: lab.lanes("cstr-trends", own | {"monitors": monitors}, lab.count(20, 2), 10)
+        for case, own in _CASES.items()
+    }
     rows = [
         {"case": case, "detector": name, "false alarms": share(by_seed(own, "false_alarm_rate"))}
         | {"missed": share(by_seed(own, _MISSED)), "median delay": interval(by_seed(own, pl.col("delay").median()))}
@@ -59,9 +62,20 @@ def study(lab: Lab) -> None:
     main = paper["window search"]
     rate, missed, delay = by_seed(main, "false_alarm_rate"), by_seed(main, _MISSED), float(np.median(main["delay"]))
     measured = f"{share(rate)} false alarms, {share(missed)} missed, median delay {delay:g}"
-    lab.claim("The pulses are told from normal running", "shown for one run", measured, rate.mean() <= 0.005 and missed.mean() <= 0.03 and delay <= 15)
+    lab.claim(
+        "The pulses are told from normal running",
+        "shown for one run",
+        measured,
+        rate.mean() <= 0.005 and missed.mean() <= 0.03 and delay <= 15,
+    )
     for claim, case, column, one, other in (
-        ("The window search has fewer false alarms than a fixed window", paper, "false_alarm_rate", "window search", "fixed window 5"),
+        (
+            "The window search has fewer false alarms than a fixed window",
+            paper,
+            "false_alarm_rate",
+            "window search",
+            "fixed window 5",
+        ),
         ("It has fewer than the neural baseline", paper, "false_alarm_rate", "window search", "neural, window 5"),
         ("The same, with weak pulses", weak, "false_alarm_rate", "window search", "neural, window 5"),
         ("It is sooner than a rolling RMS", paper, "delay", "window search", "rolling RMS"),
@@ -71,4 +85,9 @@ def study(lab: Lab) -> None:
         published = "fewer" if case is paper and column != "delay" else "not tested"
         lab.claim(claim, published, f"{show(ours)} against {show(theirs)}", clearly_less(ours, theirs))
     missed = by_seed(step["window search"], _MISSED)
-    lab.claim("It finds a fault that it was not taught", "not tested", f"{share(missed)} of a step missed", missed.mean() < 0.5)
+    lab.claim(
+        "It finds a fault that it was not taught",
+        "not tested",
+        f"{share(missed)} of a step missed",
+        missed.mean() < 0.5,
+    )

@@ -22,7 +22,14 @@ _BASELINES = {
     "Gath-Geva after dynamic PCA": baselines.gath_geva_after_dynamic_pca,
 }
 _CASCADE_FAULTS = (1, 2, 4, 5, 6, 7, 14)
-_VALVE_CASCADE = [("", 0, 100), ("f16_1", 0.7, 100), ("f17_1", 0.3, 50), ("f18_1", 0.3, 100), ("f17_2", 0.3, 150), ("f18_3", 0.3, 100)]
+_VALVE_CASCADE = [
+    ("", 0, 100),
+    ("f16_1", 0.7, 100),
+    ("f17_1", 0.3, 50),
+    ("f18_1", 0.3, 100),
+    ("f17_2", 0.3, 150),
+    ("f18_3", 0.3, 100),
+]
 
 
 def agreement(truth: np.ndarray, labels: np.ndarray) -> float:
@@ -71,9 +78,17 @@ def _summary(case: str, results: list[dict[str, float]]) -> dict[str, str]:
 def _offline(lab: Lab, files: dict[str, np.ndarray] | None) -> None:
     cases: dict[str, list[Any]] = {}
     if files:
-        cases["Tennessee Eastman: normal, 4 and 6"] = [partial(compare, [files[name][:100] for name in ("d00_te", "d04", "d06")], files["d00"])]
-        cases["Tennessee Eastman: unequal cascades"] = [partial(compare, random_cascade(files, seed), files["d00"]) for seed in range(lab.count(200, 4))]
-    for case, noise, count in (("Valve cascade", 0, None), ("Valve cascade, noise 0.1", 0.1, None), ("Valve cascade, a surplus cluster", 0, 7)):
+        cases["Tennessee Eastman: normal, 4 and 6"] = [
+            partial(compare, [files[name][:100] for name in ("d00_te", "d04", "d06")], files["d00"])
+        ]
+        cases["Tennessee Eastman: unequal cascades"] = [
+            partial(compare, random_cascade(files, seed), files["d00"]) for seed in range(lab.count(200, 4))
+        ]
+    for case, noise, count in (
+        ("Valve cascade", 0, None),
+        ("Valve cascade, noise 0.1", 0.1, None),
+        ("Valve cascade, a surplus cluster", 0, 7),
+    ):
         cases[case] = [partial(_valve_cascade, seed, noise, count) for seed in range(lab.count(20, 2))]
     rows = []
     for case, works in cases.items():
@@ -82,10 +97,17 @@ def _offline(lab: Lab, files: dict[str, np.ndarray] | None) -> None:
         rival = max(_BASELINES, key=lambda name: np.mean([own[name] for own in results]))
         ours, theirs = (np.mean([own[name] for own in results]) for name in ("wcpcm", rival))
         published = "not tested" if "unequal" in case else "best, by eye"
-        lab.claim(f"{case}: 93 % right, and no baseline better", published, f"{rows[-1]['wcpcm']}; {rival} {rows[-1][rival]}", ours >= max(theirs, 0.93))
+        lab.claim(
+            f"{case}: 93 % right, and no baseline better",
+            published,
+            f"{rows[-1]['wcpcm']}; {rival} {rows[-1][rival]}",
+            ours >= max(theirs, 0.93),
+        )
         if "unequal" in case:
             right = [own["count chosen right"] for own in results]
-            lab.claim("Their count is chosen right two times in three", "not tested", share(right), np.mean(right) >= 2 / 3)
+            lab.claim(
+                "Their count is chosen right two times in three", "not tested", share(right), np.mean(right) >= 2 / 3
+            )
     if folder := lab.folder("damadics"):
         frame = pl.read_csv(folder / "DAMADICS.csv", infer_schema_length=None)
         values, labels = frame.drop("drifting").to_numpy(), frame["drifting"].to_numpy()
@@ -112,7 +134,9 @@ def _online(lab: Lab, files: dict[str, np.ndarray]) -> None:
         measured = f"{events[0].diagnosis} at {events[0].start + 1}" if events else "nothing"
         right = events and events[0].diagnosis == name and 200 <= events[0].start < latest
         confused = number == 18 and any(own.diagnosis == "fault 6" for own in events)
-        lab.claim(f"Online, fault {number} is confirmed as {name} by sample {latest}", "220", measured, right and not confused)
+        lab.claim(
+            f"Online, fault {number} is confirmed as {name} by sample {latest}", "220", measured, right and not confused
+        )
     events = online_events(files, 0)
     lab.claim("Nothing is confirmed on d00_te.dat", "not tested", f"{len(events)} events", not events)
 
@@ -127,10 +151,16 @@ def _valve_diagnoses(seed: int, faults: list[dict] | None) -> list[str]:
 def _valve(lab: Lab) -> None:
     passing = [{"kind": "step", "target": "f16", "size": 0.7, "start": 100, "end": 150}]
     for claim, faults, wanted in (
-        ("Valve: f16 to f18 are named; f19 is novel, then recognised", None, ["f17", "f18", "novel 1", "novel 1", "f16 to the end"]),
+        (
+            "Valve: f16 to f18 are named; f19 is novel, then recognised",
+            None,
+            ["f17", "f18", "novel 1", "novel 1", "f16 to the end"],
+        ),
         ("Valve: f16 comes and goes, and nothing else is confirmed", passing, ["f16"]),
     ):
-        found = lab.pool.map("the valve", (partial(_valve_diagnoses, 1000 + seed, faults) for seed in range(lab.count(40, 2))))
+        found = lab.pool.map(
+            "the valve", (partial(_valve_diagnoses, 1000 + seed, faults) for seed in range(lab.count(40, 2)))
+        )
         right = [own == wanted for own in found]
         lab.claim(claim, "one example", f"in {share(right)} of seeds", np.mean(right) >= 0.9)
 

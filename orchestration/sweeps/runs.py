@@ -23,7 +23,7 @@ _ENDING_SHARE = 0.15  # of the lanes in each block: more wastes samples, and les
 def _mark_passages(
     scores: np.ndarray, now: int, limits: np.ndarray, rows: np.ndarray, passed: np.ndarray, times: np.ndarray
 ) -> None:
-    """`passed` counts the rising limits that each running lane's maximum has passed; `times` gets the sample, from 1."""
+    """`passed` counts the rising limits that each lane's maximum has passed; `times` gets the sample, from 1."""
     for lane in range(len(scores)):
         own, count, above = scores[lane], passed[lane], 0
         for sample in range(len(own)):  # most blocks hold no passage, and this loop vectorises
