@@ -15,7 +15,7 @@ from orchestration.commands.sweep import sweep
 from orchestration.engine.pool import Pool
 from orchestration.report.page import Figure, Section, Table
 
-_ORIGINS = {
+ORIGINS = {
     "tennessee": "camaramm/tennessee-eastman-profBraatz",
     "skab": "waico/SKAB",
     "bibmon": "petrobras/BibMon",
@@ -88,7 +88,7 @@ class Lab:
         if (self.data / name).is_dir():
             return self.data / name
         self.notes.append(
-            f"Skipped what needs {self.data / name}: get it from {_ORIGINS[name]} on GitHub, and give --data."
+            f"Skipped what needs {self.data / name}: get it from {ORIGINS[name]} on GitHub, and give --data."
         )
         return None
 

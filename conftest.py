@@ -1,0 +1,8 @@
+"""Every test and doctest works in a folder of its own."""
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def _in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
