@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-# How far a limit rises, in units of its distance from the median, per independent sample that it rests on.
-_ALLOWANCE = 16.0
-_FEWEST_INDEPENDENT = 8.0
+# A limit rises by its distance from the median, times an allowance over the independent samples that it rests on.
+_SCORE_ALLOWANCE, _FEWEST_SCORES = 16.0, 8.0
+_TAG_ALLOWANCE, _FEWEST_READINGS = 4.0, 4.0
+_MOST_TAGS = 25
 _FEWEST_BEYOND = 4
 
 
@@ -30,19 +31,22 @@ def upper_quantile(scores: np.ndarray, rate: float) -> float:
     return float(outer + (outer - inner) * np.log(seen / rate) / np.log(5))
 
 
-def limit_for_rate(scores: np.ndarray, rate: float) -> float:
-    """The limit for a false-alarm rate, from held-out scores in time order.
+def limit_for_rate(scores: np.ndarray, rate: float, rows: np.ndarray) -> float:
+    """The limit for a false-alarm rate, from held-out scores in time order, and the rows that gave them.
 
     A short or autocorrelated record has shown only part of what normal looks like, so the quantile is raised by an
-    allowance that vanishes as the record grows.
+    allowance that vanishes as the record grows. It counts the rows too: slow tags can give quick scores, and still
+    not have been through their range.
 
     >>> scores = np.random.default_rng(0).exponential(size=200_000)
-    >>> round(limit_for_rate(scores, 0.01), 1)
+    >>> round(limit_for_rate(scores, 0.01, scores[:, None]), 1)
     4.6
     """
     quantile = upper_quantile(scores, rate)
     spread = max(quantile - float(np.median(scores)), 0.0)
-    return float(quantile + spread * _ALLOWANCE / max(independent_count(scores), _FEWEST_INDEPENDENT))
+    readings = np.median([independent_count(tag) for tag in rows.T[:: -(-rows.shape[1] // _MOST_TAGS)]])
+    allowance = _SCORE_ALLOWANCE / max(independent_count(scores), _FEWEST_SCORES)
+    return float(quantile + spread * (allowance + _TAG_ALLOWANCE / max(readings, _FEWEST_READINGS)))
 
 
 def limit_for_run_length(limits: Sequence[float], run_lengths: Sequence[float], target: float) -> float:

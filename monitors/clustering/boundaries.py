@@ -20,9 +20,14 @@ def _terms(rows: np.ndarray, first: int, stop: int) -> np.ndarray:
     return np.stack([now, before, now**2, before**2, now * before], axis=1)
 
 
+def _opening(rows: np.ndarray) -> np.ndarray:
+    """The terms of rows that begin a segment. With no predecessor in it, each stands in for its own."""
+    return np.stack([rows, rows, rows**2, rows**2, rows**2], axis=-2)
+
+
 def _cost(sums: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """Length x the sum over variables of log(1 + AR(1) residual variance), from the sums of `_terms`."""
-    now, before, squares, earlier, products = np.moveaxis(sums, -2, 0) / np.maximum(lengths - 1, 1)[:, None]
+    now, before, squares, earlier, products = np.moveaxis(sums, -2, 0) / np.maximum(lengths, 1)[:, None]
     explained = (products - now * before) ** 2 / np.maximum(earlier - before**2, 1e-9)
     costs = lengths * np.log1p(np.maximum(squares - now**2 - explained, 0)).sum(axis=-1)
     return np.where(lengths >= SHORTEST, costs, np.inf)
@@ -35,7 +40,8 @@ def _refined(rows: np.ndarray, edges: list[int], reach: int) -> list[int]:
         first, stop = max(edges[index - 1], at - context), min(edges[index + 1], at + context)
         sums = np.cumsum(_terms(rows, first, stop), axis=0)
         near = np.arange(max(at - reach - first, 1), min(at + reach + 1, stop) - first)
-        total = _cost(sums[near - 1] - sums[0], near) + _cost(sums[-1] - sums[near], stop - first - near)
+        before = _cost(sums[near - 1] - sums[0] + _opening(rows[first]), near)
+        total = before + _cost(sums[-1] - sums[near] + _opening(rows[first + near]), stop - first - near)
         edges[index] = first + int(near[total.argmin()])
     return edges
 
@@ -48,8 +54,8 @@ def cheapest(rows: np.ndarray) -> Iterator[list[int]]:
     upto = np.cumsum([np.zeros_like(steps[0]), *steps], axis=0)
     table = np.full((len(places),) * 2, np.inf)
     for index, at in enumerate(places[:-1]):
-        # A segment's first row has no predecessor in it.
-        table[index, index:] = _cost(upto[index:] - upto[index] - _terms(rows, at, at + 1), places[index:] - at)
+        sums = upto[index:] - upto[index] - _terms(rows, at, at + 1) + _opening(rows[at])
+        table[index, index:] = _cost(sums, places[index:] - at)
     best, origins = np.append(0.0, np.full(len(places) - 1, np.inf)), []
     while np.isfinite((options := best[:, None] + table)[:, -1]).any():
         best = options.min(axis=0)

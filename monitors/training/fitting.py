@@ -79,7 +79,8 @@ def fit(
             f"{sum(map(len, classes[NORMAL])):,} rows of {len(preparation.watched)} tags, worth about "
             f"{independent:.0f} independent ones. The limit is raised to allow for that; more normal data would help."
         )
-    limit, highest = limit_for_rate(scores, rate), detector.highest_limit * detector.filter_gain
+    limit = limit_for_rate(scores, rate, np.vstack(classes[NORMAL] if held_out is None else unseen))
+    highest = detector.highest_limit * detector.filter_gain
     if limit > highest:
         notes.append(
             "The normal period does not predict itself: parts of it differ so much from the rest that the "

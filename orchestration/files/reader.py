@@ -20,6 +20,7 @@ from orchestration.files.table import Column, ReadOptions, Table, check_size
 from plantsim.checks import unknown
 
 _AXIS = re.compile(r"(?i)^(?:|t|x[_ ]?value|sample|index|row|step|no\.?|nr\.?|id|unnamed: 0)$")
+_DATE_NAME = re.compile(r"(?i)date|datum|fecha")
 _MOST_UNTIMED = 0.1
 
 
@@ -76,6 +77,8 @@ def _why_not_a_tag(column: Column, first: bool, options: ReadOptions) -> str:
         return "hold further times"
     if fold(column.name) in map(fold, options.tags or []):
         return ""
+    if _DATE_NAME.search(column.name) and ((numbers > 1950_00_00) & (numbers < 2100_00_00)).all():
+        return "hold further times"
     steps = np.diff(numbers)
     counts = (
         len(steps) >= 3

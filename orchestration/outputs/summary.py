@@ -13,6 +13,7 @@ from orchestration.outputs.recorder import Recorder
 
 _EXPLAINING = ("suspect", "variables", "deviations", "diagnosis")
 _MOST_SHOWN = 200
+_LAG = 3  # samples by which an alarm may trail a fault that is over
 
 
 class Findings(NamedTuple):
@@ -24,14 +25,15 @@ class Findings(NamedTuple):
 
 
 def _lane_rows(name: str, lanes: range, counts: np.ndarray, events: pl.DataFrame) -> pl.DataFrame:
-    """A lane is explained by its longest episode; if it had a fault, by the longest that reaches past the onset."""
+    """A lane is explained by its longest episode; if it had a fault, by the longest that overlaps the fault."""
     frame = pl.DataFrame(counts, schema=list(COUNTS), orient="row").with_columns(pl.col(COUNTS[6:]).replace(-1, None))
     frame = frame.select(pl.lit(name).alias("monitor"), pl.Series("lane", lanes), pl.all())
     episodes = events.filter(monitor=name, kind="alarm")
+    later = pl.col("start") > pl.col("onset") + pl.col("faulty") + _LAG
     main = (
-        episodes.join(frame.select("lane", "onset"), on="lane", maintain_order="left")
+        episodes.join(frame.select("lane", "onset", "faulty"), on="lane", maintain_order="left")
         .filter(pl.col("end") > pl.col("onset").fill_null(0))
-        .sort(pl.col("start") - pl.col("end"), maintain_order=True)
+        .sort(later.fill_null(False), pl.col("start") - pl.col("end"), maintain_order=True)
         .unique("lane", keep="first")
         .select("lane", *_EXPLAINING, episode_start="start", episode_end="end")
     )

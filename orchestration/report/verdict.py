@@ -64,9 +64,11 @@ def _on_plant(job: Job, monitors: Summaries, findings: Findings) -> str:
             f"after a median of {delay}, with {percent(own['false_alarm_rate'])} false alarms.{suspect}"
         )
     count = f", and {len(found)} of {len(monitors)} detectors found it" * (len(monitors) > 1)
+    named = findings.events.filter(pl.col("scales").is_null(), monitor=best, kind="alarm")["diagnosis"].drop_nulls()
+    blame = f" Diagnoses, in order: {listing(named.to_list())}." if named.n_unique() > 1 else _blame(row)
     return (
         f"The fault began at {job.clock.words(row['onset'])}{count}: {best} alarmed after {delay}, and on "
-        f"{percent(own['detection_rate'])} of the faulty samples.{_blame(row)}"
+        f"{percent(own['detection_rate'])} of the faulty samples.{blame}"
     )
 
 

@@ -14,6 +14,7 @@ from orchestration.commands.run import run
 from orchestration.commands.sweep import sweep
 from orchestration.engine.pool import Pool
 from orchestration.report.page import Figure, Section, Table
+from orchestration.sweeps.statistics import winners
 
 ORIGINS = {
     "tennessee": "camaramm/tennessee-eastman-profBraatz",
@@ -77,6 +78,12 @@ class Lab:
     def claim(self, claim: str, published: str, measured: str, holds: Any) -> None:
         self.claims.append(Claim(claim, published, measured, bool(holds)))
 
+    def race(self, claim: str, published: str, cells: pl.DataFrame, one: str, other: str) -> None:
+        """The claim that, among a sweep's rows for one plant and shift, `one` has a clearly shorter ARL."""
+        rows = [cells.filter(monitor=name).row(0, named=True) for name in (one, other)]
+        measured = " against ".join(f"{row['arl']:.2f} +- {1.96 * row['standard_error']:.2f}" for row in rows)
+        self.claim(claim, published, f"ARL {measured}", winners(rows) == [one])
+
     def table(self, title: str, rows: list[dict[str, Any]], caption: str = "") -> None:
         self.tables.append(Table(title, rows, caption))
 
@@ -110,7 +117,7 @@ class Lab:
         joined = joined.with_columns(detection_rate=pl.col("detected") / pl.col("faulty"))
         return {str(name): own for (name,), own in joined.group_by("monitor", maintain_order=True)}
 
-    def sweep(self, name: str, overrides: Mapping[str, Any]) -> pl.DataFrame:
+    def sweep(self, name: Any, overrides: Mapping[str, Any]) -> pl.DataFrame:
         with tempfile.TemporaryDirectory() as folder:
             return sweep(name, folder, overrides=overrides, **self.where).table("arl")
 

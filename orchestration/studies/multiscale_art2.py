@@ -6,7 +6,6 @@ import polars as pl
 
 from orchestration.report.sweep import curves
 from orchestration.studies.lab import Lab, by_seed, clearly_less, interval, share
-from orchestration.sweeps.statistics import winners
 
 PLAIN, AVERAGED, MULTISCALE = "art2", "art2-moving-average", "multiscale-art2"
 _SMALL_SHIFTS = {"gaussian": 1, "linear": 2, "spiral": 1}
@@ -42,9 +41,9 @@ def _run_lengths(lab: Lab) -> None:
     )
 
     def beats(claim: str, plant: str, shift: float, one: str, other: str) -> None:
-        rows = [table.filter(plant=plant, shift=shift, monitor=name).row(0, named=True) for name in (one, other)]
-        measured = " against ".join(f"{row['arl']:.1f} +- {1.96 * row['standard_error']:.1f}" for row in rows)
-        lab.claim(f"{claim} ({plant}, shift {shift:g})", "shorter ARL", measured, winners(rows) == [one])
+        lab.race(
+            f"{claim} ({plant}, shift {shift:g})", "shorter ARL", table.filter(plant=plant, shift=shift), one, other
+        )
 
     for plant, shift in _SMALL_SHIFTS.items():
         for levels in (1, 4):

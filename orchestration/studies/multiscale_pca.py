@@ -1,15 +1,17 @@
 """Misra, Yue, Qin and Ling (2002), on stand-ins for their private records. All limits are set for 1 % false alarms."""
 
+from typing import Any
+
 import polars as pl
 
 from orchestration.studies.lab import Lab, by_seed, clearly_less, interval, share
 from plantsim import Boiler
 
-STATIC, RECURSIVE, MULTISCALE = "pca", "recursive-pca", "recursive-multiscale-pca"
+STATIC, RECURSIVE, MULTISCALE = "pca", "recursive-pca", "multiscale-pca"
 _MONITORS = [
     {"kind": "pca", "statistic": "spe"},
     {"kind": "pca", "name": RECURSIVE, "statistic": "spe", "recursive": True},
-    {"kind": "multiscale-pca", "name": MULTISCALE, "recursive": True},
+    {"kind": MULTISCALE, "recursive": True},
 ]
 # The paper's sensor for each kind, and the size in standard deviations of its noise; a drift's per 100 samples.
 _SENSOR_FAULTS = {
@@ -19,6 +21,20 @@ _SENSOR_FAULTS = {
     "spike": ("air_flow", 6),
 }
 _DELAY = pl.col("delay").fill_null(pl.col("faulty"))  # a miss counts as the whole fault
+
+
+def _race(lab: Lab, fault: dict[str, Any], published: str) -> None:
+    """At equal times between false alarms. At equal shares, PCA's come singly, and so look like early detection."""
+    sweep = {
+        "plant": {"kind": "boiler"},
+        "fault": {key: fault[key] for key in ("kind", "target", "size")},
+        "monitors": [_MONITORS[2], _MONITORS[0]],
+        "shifts": [1],
+        "in_control_arl": 200,
+        "replicates": lab.count(10_000, 200),
+        "training_sets": lab.count(10, 1),
+    }
+    lab.race(f"Boiler {fault['kind']}: found sooner than by PCA", published, lab.sweep(sweep, {}), MULTISCALE, STATIC)
 
 
 def _boiler(lab: Lab) -> None:
@@ -51,10 +67,8 @@ def _boiler(lab: Lab) -> None:
             sensors.mean() >= 0.95 and kinds.mean() >= 0.9,
         )
         if published := {"drift": "PCA 67 samples late", "precision-loss": "PCA fails"}.get(kind):
-            ours, theirs = (by_seed(found[name], _DELAY) for name in (MULTISCALE, STATIC))
-            measured = f"delay {interval(ours)} against {interval(theirs)}"
-            lab.claim(f"Boiler {kind}: found sooner than by PCA", published, measured, clearly_less(ours, theirs))
-    lab.table("The boiler", rows, "A lane's sensor and kind are those of its longest episode after the onset.")
+            _race(lab, fault, published)
+    lab.table("The boiler", rows, "A lane's sensor and kind are those of its longest episode during the fault.")
 
 
 def _reactor(lab: Lab) -> None:
@@ -64,10 +78,7 @@ def _reactor(lab: Lab) -> None:
         "a tube blocks slowly": {},
         "a sensor drifts": {"faults": [drift]},
     }
-    found = {
-        case: lab.lanes("tubular-upset", own | {"monitors": _MONITORS}, lab.count(20, 2), 5)
-        for case, own in cases.items()
-    }
+    found = {case: lab.lanes("tubular-upset", own, lab.count(20, 2), 5) for case, own in cases.items()}
     rows = [
         {"case": case, "detector": name, "false alarms": share(by_seed(own, "false_alarm_rate"))}
         | {

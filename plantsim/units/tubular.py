@@ -22,7 +22,12 @@ _DUTY = _FEED * (_HEAT_CAPACITY * (_OUTLET - _INLET) + _REACTION_HEAT * _CONVERS
 _CONDUCTANCE = _DUTY / (_FIREBOX - _OUTLET)
 _TUBE_HEAT_CAPACITY, _FIREBOX_HEAT_CAPACITY = 120.0, 300.0  # kW min per K, for each tube
 _ANALYSER_SAMPLES = 10
-_TUBE_SENSORS = (("feed_flow", "t/h", 0.01), ("temperature", "degC", 0.3), ("skin_temperature", "degC", 0.6))
+_TUBE_SENSORS = (
+    ("feed_flow", "t/h", 0.01),
+    ("temperature", "degC", 0.3),
+    ("skin_temperature", "degC", 0.6),
+    ("valve_position", "%", 0.2),
+)
 _SHARED_SENSORS = (
     ("fuel_flow", "t/h", 0.002),
     ("firebox_temperature", "degC", 0.8),
@@ -51,7 +56,7 @@ def _opening(wiring: Wiring, lane: int, sample: int, tube: int, own: np.ndarray)
 
 @kernel
 def _advance(wiring: Wiring, all_tubes: np.ndarray, furnaces: np.ndarray, coking: float, openings: np.ndarray) -> None:
-    count = all_tubes.shape[1]
+    count, each = all_tubes.shape[1], len(_TUBE_NOISE)
     for lane in range(len(furnaces)):
         random, tubes, furnace = wiring.random[lane], all_tubes[lane], furnaces[lane]
         for sample in range(wiring.readings.shape[1]):
@@ -70,10 +75,10 @@ def _advance(wiring: Wiring, all_tubes: np.ndarray, furnaces: np.ndarray, coking
                 conversion = 1.0 - (1.0 - _CONVERSION) ** severity
                 duty = _CONDUCTANCE / (1.0 + own[COKE]) * (furnace[FIREBOX] - own[TEMPERATURE])
                 skin = furnace[FIREBOX] - 0.5 * duty / _CONDUCTANCE
-                for index, value in enumerate((feed, own[TEMPERATURE], skin)):
+                for index, value in enumerate((feed, own[TEMPERATURE], skin, own[VALVE])):
                     random, error = normal(random)
-                    measure(wiring, lane, sample, 3 * tube + index, value + _TUBE_NOISE[index] * error)
-                error = feedback(wiring, lane, sample, 3 * tube + 1) - furnace[SETPOINT]
+                    measure(wiring, lane, sample, each * tube + index, value + _TUBE_NOISE[index] * error)
+                error = feedback(wiring, lane, sample, each * tube + 1) - furnace[SETPOINT]
                 demand, own[INTEGRAL] = pi_control(error, own[INTEGRAL], 50.0, 0.6, 6.0, 0.0, 100.0)
                 own[VALVE] = min(max(actuate(wiring, lane, sample, tube, demand), 0.0), 100.0)
                 carried = feed * (_HEAT_CAPACITY * (own[TEMPERATURE] - _INLET) + _REACTION_HEAT * conversion)
@@ -88,11 +93,11 @@ def _advance(wiring: Wiring, all_tubes: np.ndarray, furnaces: np.ndarray, coking
             exchanger = 1.0 + (flow / _FEED) ** 2 * (1.0 + coke)
             for index, value in enumerate((0.1 * count * firing, furnace[FIREBOX], header, exchanger)):
                 random, error = normal(random)
-                measure(wiring, lane, sample, 3 * count + index, value + _SHARED_NOISE[index] * error)
-            measure(wiring, lane, sample, 3 * count + 4, furnace[REPORTED])
+                measure(wiring, lane, sample, each * count + index, value + _SHARED_NOISE[index] * error)
+            measure(wiring, lane, sample, each * count + 4, furnace[REPORTED])
             target = parameter(wiring, lane, sample, 2)
             if furnace[CLOCK] == 0.0:
-                error = target - feedback(wiring, lane, sample, 3 * count + 4)
+                error = target - feedback(wiring, lane, sample, each * count + 4)
                 furnace[SETPOINT], furnace[TRIM] = pi_control(error, furnace[TRIM], _OUTLET, 0.15, 2.0, 780.0, 880.0)
             stack = 0.6 * _DUTY * furnace[FIREBOX] / _FIREBOX
             furnace[FIREBOX] += (1.6 * _DUTY * firing - absorbed - stack) / _FIREBOX_HEAT_CAPACITY

@@ -20,11 +20,8 @@ def record(*pieces, seed=1):
 
 def test_the_cheapest_cut_is_that_of_trying_all():
     def cost(rows):
-        slopes = [np.polyfit(column[:-1], column[1:], 1) for column in rows.T]
-        return len(rows) * sum(
-            np.log1p(np.var(column[1:] - np.polyval(own, column[:-1])))
-            for own, column in zip(slopes, rows.T, strict=True)
-        )
+        pairs = [(np.append(column[0], column[:-1]), column) for column in rows.T]
+        return len(rows) * sum(np.log1p(np.var(y - np.polyval(np.polyfit(x, y, 1), x))) for x, y in pairs)
 
     rows = record((27, 0, 0), (31, 1, 3), (22, 2, 3))
     cuts = ([0, *inner, 80] for inner in combinations(range(20, 61), 2) if inner[1] - inner[0] >= 20)

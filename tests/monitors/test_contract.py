@@ -34,7 +34,7 @@ def detector(request, process):
 def block(process):
     """Three lanes: one with a fault, one with gaps, one with both."""
     lanes = np.array([process(330, seed) for seed in (2, 3, 4)])
-    lanes[[0, 2], 150:260, 2] += 12 + 8 * np.sin(np.arange(110))
+    lanes[[0, 2], 150:260, 2] += 25 + 8 * np.sin(np.arange(110))
     lanes[1:, 60:75, 1] = lanes[1:, 200:203] = lanes[1, 0, 4] = np.nan
     return lanes
 

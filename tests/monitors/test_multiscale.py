@@ -99,16 +99,14 @@ def boiler_detector():
 )
 def test_the_sensor_and_the_kind_are_named(boiler_detector, kind, sensor, size):
     fault = Fault(kind, sensor, size=size * Boiler().unit_shift()[sensor], start=150)
-    events = events_of(
-        boiler_detector, Boiler().simulate(175 if kind == "spike" else 400, lanes=200, seed=3, faults=[fault])
-    )
-    longest = {
-        own.lane: own
-        for own in sorted(events, key=lambda own: own.end - own.start)
-        if own.kind == "alarm" and own.end > 150
-    }
-    assert sum(own.variables[0] == sensor for own in longest.values()) >= 190
-    assert sum(own.diagnosis == f"{kind.replace('-', ' ')} on {sensor}" for own in longest.values()) >= 180
+    block = Boiler().simulate(400, lanes=1000, seed=3, faults=[fault])
+    last = 153 if kind == "spike" else 400
+    events = [
+        own for own in events_of(boiler_detector, block) if own.kind == "alarm" and own.end > 150 and own.start <= last
+    ]
+    longest = {own.lane: own for own in sorted(events, key=lambda own: own.end - own.start)}
+    assert sum(own.variables[0] == sensor for own in longest.values()) >= 950
+    assert sum(own.diagnosis == f"{kind.replace('-', ' ')} on {sensor}" for own in longest.values()) >= 900
 
 
 def test_a_gross_error_is_replaced_and_recorded(boiler_detector):
@@ -120,7 +118,7 @@ def test_a_gross_error_is_replaced_and_recorded(boiler_detector):
 
 @pytest.mark.parametrize(
     "detector",
-    [monitors.Pca(statistic="spe", recursive=True), monitors.MultiscalePca(recursive=True)],
+    [monitors.Pca(statistic="spe", components=0.99, recursive=True), monitors.MultiscalePca(recursive=True)],
     ids=["pca", "multiscale"],
 )
 def test_recursion_follows_coking_but_not_a_drifting_sensor(detector):

@@ -1,0 +1,95 @@
+"""The embedded cluster: where it listens, how it is joined, and that it goes away."""
+
+import ipaddress
+import os
+import signal
+import socket
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+import orchestration
+from orchestration.engine.cluster import cluster
+
+FLEET = {
+    "plant": {"kind": "linear"},
+    "lanes": 1500,
+    "samples": 400,
+    "block": 4,
+    "checkpoint_every": 40,
+    "monitors": [{"kind": "pca"}],
+}
+SWEEP = {"replicates": 4000, "tuning_replicates": 2000}
+
+
+def is_loopback(address):
+    own = ipaddress.ip_address(address.ip)
+    return (getattr(own, "ipv4_mapped", None) or own).is_loopback
+
+
+def test_it_stays_on_loopback_and_ctrl_c_leaves_nothing_but_a_folder_that_resumes(
+    spawn, wait_for, all_end, assert_same_run
+):
+    changes = {"samples": 4000, "block": 10, "checkpoint_every": 200, "monitors": [{"kind": "pca"}]}
+    sets = ["--set=samples=4000", "--set=block=10", "--set=checkpoint_every=200", "--set=monitors=[{kind='pca'}]"]
+    driver = spawn("run", "cstr-pulse", "--out", "out", *sets, start_new_session=True)
+    wait_for(lambda: list(Path("out").glob("checkpoints/shard-*")))
+    family, sockets = psutil.Process(driver.pid).children(recursive=True), []
+    for process in [psutil.Process(driver.pid), *family]:
+        with suppress(psutil.NoSuchProcess):
+            sockets += process.net_connections("inet")
+    os.killpg(driver.pid, signal.SIGINT)  # as a terminal does
+    said = driver.communicate()[0]
+    assert sum(own.status == psutil.CONN_LISTEN for own in sockets) >= 5
+    assert [own for own in sockets if not all(is_loopback(end) for end in (own.laddr, own.raddr) if end)] == []
+    assert driver.returncode == 130 and "--resume" in said and "Traceback" not in said
+    all_end(family)
+    resumed = orchestration.run("cstr-pulse", "out", overrides=changes, engine="local", resume=True)
+    assert_same_run(resumed, orchestration.run("cstr-pulse", overrides=changes, engine="local"))
+
+
+def test_an_error_leaves_no_process_and_no_setting(all_end):
+    before = dict(os.environ)
+    with pytest.raises(KeyError), cluster():
+        family = psutil.Process().children(recursive=True)
+        raise KeyError
+    assert len(family) >= 3 and all_end(family)
+    assert {name: own for name, own in os.environ.items() if "RAY_" in name or name == "HOME"} == {
+        name: own for name, own in before.items() if "RAY_" in name or name == "HOME"
+    }
+
+
+def test_an_address_with_no_cluster_is_refused(cli):
+    with socket.socket() as taken:
+        taken.bind(("127.0.0.1", 0))
+        code, said = cli("run", "boiler-bias", "--address", f"127.0.0.1:{taken.getsockname()[1]}")
+    assert code == 2 and "no Ray cluster can be joined" in said
+
+
+def test_three_nodes_lose_a_worker(spawn, wait_for, assert_same_run, caplog):
+    def losing_a_node(nodes, folder, pattern, work):
+        def strike():
+            wait_for(lambda: list(Path(folder).glob(pattern)))
+            nodes.remove_node(next(iter(nodes.worker_nodes)), allow_graceful=False)
+
+        (thread := threading.Thread(target=strike)).start()
+        found = work()
+        thread.join()
+        return found
+
+    fleet = FLEET | {"faults": [{"kind": "bias", "target": "x1", "size": {"uniform": [0, 2]}, "start": 200}]}
+    with cluster(cores=1, nodes=3) as nodes:
+        run = losing_a_node(nodes, "run", "checkpoints/shard-*", lambda: orchestration.run(fleet, "run"))
+        losing_a_node(
+            nodes, "sweep", "checkpoints/cell-*", lambda: orchestration.sweep("charts", "sweep", overrides=SWEEP)
+        )
+        Path("joined.toml").write_text('plant.kind = "linear"\nsamples = 50\n')
+        joined = spawn("run", "joined.toml", "--address", nodes.address)
+        assert "No fault acted" in joined.communicate()[0]
+    assert "An actor was lost" in caplog.text
+    assert_same_run(run, orchestration.run(fleet, engine="local"))
+    local = orchestration.sweep("charts", overrides=SWEEP, engine="local")
+    assert Path("sweep/arl.csv").read_bytes() == (local.folder / "arl.csv").read_bytes()

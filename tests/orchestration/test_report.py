@@ -1,0 +1,90 @@
+"""Reports in headless Chromium."""
+
+import shutil
+
+import numpy as np
+import polars as pl
+import pytest
+
+import orchestration
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (program := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
+        pytest.skip("there is no Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program, args=offline) as own:
+        yield own
+
+
+@pytest.fixture
+def opened(browser):
+    """Opens a report, and fails on any error or request."""
+    page, trouble = browser.new_page(), []
+    page.on("pageerror", trouble.append)
+    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+    page.on(
+        "request", lambda request: request.url.startswith(("file:", "data:", "blob:")) or trouble.append(request.url)
+    )
+
+    def show(results, width=1200):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.goto(results.report.resolve().as_uri())
+        page.wait_for_selector("body[data-drawn]")
+        assert page.inner_text("#verdict") == results.verdict
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        return page
+
+    yield show
+    page.close()
+    assert trouble == []
+
+
+@pytest.mark.parametrize("width", [1200, 390])
+def test_a_run_is_drawn_and_zooms_together(opened, width):
+    page = opened(orchestration.run("cstr-pulse", engine="local"), width)
+    assert page.locator(".js-plotly-plot").count() == 5 + 4 + 1 and page.locator(".heatmaplayer image").count() == 1
+    assert page.evaluate("(({x0, x1}) => [x0, x1])(document.querySelector('.plot').layout.shapes[0])") == [610, 1210]
+    page.evaluate("Plotly.relayout(document.querySelector('.plot'), {'xaxis.range': [600, 700]})")
+    page.wait_for_function(
+        "() => [...document.querySelectorAll('.plot')].every(plot => plot.layout.xaxis.range[1] === 700)"
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "caption"),
+    [
+        ("cstr-trends", {}, "class probabilities"),
+        ("cstr-drift-response", {}, "and its specification"),
+        ("boiler-bias", {"lanes": 30}, "Worst lanes"),
+    ],
+)
+def test_each_kind_of_run_has_its_own_parts(opened, name, changes, caption):
+    assert caption in opened(orchestration.run(name, overrides=changes, engine="local")).inner_text("main")
+
+
+def test_a_sweep_has_a_log_axis(opened):
+    page = opened(orchestration.sweep("charts", overrides={"replicates": 200}, engine="local"), 390)
+    assert page.evaluate("document.querySelector('.plot').layout.yaxis.type") == "log"
+
+
+def test_tag_names_stay_text(opened):
+    names = ["=1+1", "</script><img src=x onerror=alert(1)>"]
+    normal, new = np.random.default_rng(0).normal(size=(2, 300, 2))
+    new[100:, 0] += 9
+    frames = [pl.DataFrame(own, schema=names) for own in (normal, new)]
+    for results in (orchestration.segment(*frames[::-1], "cut"), orchestration.monitor(*frames, "out")):
+        page = opened(results)
+        assert page.locator("img").count() == 0 and set(names) <= set(page.locator("figcaption").all_inner_texts())
+    assert ",'=1+1" in (results.folder / "events.csv").read_text()
+
+
+def test_a_million_samples_stay_small_and_keep_a_spike(opened):
+    spike = {"kind": "spike", "target": "x1", "size": 40, "start": 777_777}
+    scenario = {"plant": {"kind": "linear"}, "samples": 1_000_000, "faults": [spike], "keep": "events"}
+    results = orchestration.run(scenario | {"monitors": [{"kind": "pca"}, {"kind": "multiscale-pca"}]}, engine="local")
+    assert results.report.stat().st_size < 15e6
+    assert opened(results).evaluate("Math.max(...document.querySelector('.plot').data[0].y)") > 35
