@@ -79,4 +79,4 @@ def spawn():
     yield start
     for process in started:
         process.terminate()
-        process.communicate()
+        process.wait()

@@ -108,10 +108,9 @@ class Pca(Detector):
         return Evidence(scores, partial(model.contributions, block, t2_weight=weights[0, 0], spe_weight=weights[:, 1]))
 
     def hear(self, state: State, alarms: np.ndarray) -> None:
-        if self.recursive and len(lanes := recursion.update(state, alarms, self.memory)):
-            model = decompose(state["mean"][lanes], state["covariance"][lanes], self.components_, self._rate)
-            for name, part in model._asdict().items():
-                state["model"][name][lanes] = part
+        if self.recursive and recursion.update(state, alarms, self.memory):
+            model = decompose(state["mean"].copy(), state["covariance"], self.components_, self._rate)
+            state["model"] = model._asdict()
 
 
 class DynamicPca(Pca):

@@ -1,12 +1,15 @@
 """Updating a mean and covariance from windows judged normal, with forgetting.
 
-A window waits in quarantine until the next has passed too, so the start of a fault that is found late is not learned.
+A window waits in quarantine, so that the start of a fault that is found late is not learned. It joins the mean once
+the next has passed too: any later, and the model falls behind a slow plant. It joins the covariance two windows later,
+because a drift that has once become a principal component is never seen again.
 """
 
 import numpy as np
 
 from monitors.detector import State
 
+_WINDOWS = 4  # the one being filled, and those in quarantine
 _MOST_ALARMED = 0.1  # the share of a window's samples, beyond which it counts as an alarm
 
 
@@ -14,36 +17,35 @@ def start_recursion(centre: np.ndarray, covariance: np.ndarray, lanes: int, wind
     return {
         "mean": np.tile(centre, (lanes, 1)),
         "covariance": np.tile(covariance, (lanes, 1, 1)),
-        "rows": np.zeros((lanes, 2 * window, len(centre))),
-        "alarmed": np.ones((lanes, 2 * window), dtype=bool),
+        "rows": np.zeros((lanes, _WINDOWS, window, len(centre))),  # the oldest window first
+        "alarmed": np.ones((lanes, _WINDOWS, window), dtype=bool),
         "filled": 0,
     }
 
 
 def remember(state: State, block: np.ndarray) -> None:
     """Keep a block until its alarms are known."""
-    first = state["rows"].shape[1] // 2 + state["filled"]
-    state["rows"][:, first : first + block.shape[1]] = block
+    state["rows"][:, -1, state["filled"] : state["filled"] + block.shape[1]] = block
 
 
-def update(state: State, alarms: np.ndarray, memory: float) -> np.ndarray:
-    """Take in the alarms of the block last remembered, and return the lanes whose moments have changed."""
-    rows, alarmed = state["rows"], state["alarmed"]
-    window = rows.shape[1] // 2
-    first = window + state["filled"]
-    alarmed[:, first : first + alarms.shape[1]] = alarms
-    state["filled"] = (state["filled"] + alarms.shape[1]) % window
-    if state["filled"]:
-        return np.empty(0, dtype=int)
-    calm = (alarmed.reshape(-1, 2, window).mean(axis=2) <= _MOST_ALARMED).all(axis=1)
-    lanes = np.flatnonzero(calm)
-    usable = ~alarmed[lanes, :window]
+def _weights(alarmed: np.ndarray, memory: float) -> np.ndarray:
+    """Those of the first window's samples, (lanes, window, 1): zero unless all the windows are calm."""
+    usable = ~alarmed[:, 0] & (alarmed.mean(axis=2) <= _MOST_ALARMED).all(axis=1, keepdims=True)
     counts = usable.sum(axis=1, keepdims=True)
-    weights = (usable * -np.expm1(-counts / memory) / counts)[..., None]
-    deviations = rows[lanes, :window] - state["mean"][lanes, None]
-    step = (weights * deviations).sum(axis=1)
-    kept = (1 - weights.sum(axis=1, keepdims=True)) * state["covariance"][lanes]
-    state["covariance"][lanes] = kept + (weights * deviations).mT @ deviations - step[:, :, None] * step[:, None]
-    state["mean"][lanes] += step
-    rows[:, :window], alarmed[:, :window] = rows[:, window:], alarmed[:, window:]
-    return lanes
+    return (usable * -np.expm1(-counts / memory) / np.maximum(counts, 1))[..., None]
+
+
+def update(state: State, alarms: np.ndarray, memory: float) -> bool:
+    """Take in the alarms of the block last remembered, and say whether that ended a window."""
+    rows, alarmed = state["rows"], state["alarmed"]
+    alarmed[:, -1, state["filled"] : state["filled"] + alarms.shape[1]] = alarms
+    state["filled"] = (state["filled"] + alarms.shape[1]) % rows.shape[2]
+    if state["filled"]:
+        return False
+    rows[:, -2] -= state["mean"][:, None]  # from here on, the window is kept as deviations
+    state["mean"] += (_weights(alarmed[:, -2:], memory) * rows[:, -2]).sum(axis=1)
+    weights = _weights(alarmed, memory)
+    state["covariance"] *= 1 - weights.sum(axis=1, keepdims=True)
+    state["covariance"] += (weights * rows[:, 0]).mT @ rows[:, 0]
+    rows[:, :-1], alarmed[:, :-1] = rows[:, 1:], alarmed[:, 1:]
+    return True

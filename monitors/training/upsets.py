@@ -7,7 +7,7 @@ from monitors.methods.residual import Residual
 from monitors.training.folds import cross_scores
 
 _STANDING_OUT = 2.0  # times the median score
-_SPREADS = 12.0  # times the distance from the median to the upper quartile
+_SPREADS = 20.0  # times the distance from the median to the upper quartile
 _LEAD = 5  # rows before the score rises that go with the upset
 
 

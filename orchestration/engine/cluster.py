@@ -56,8 +56,12 @@ def _reread_token() -> None:
 def _private_home(folder: Path) -> dict[str, str]:
     """Ray probes cloud metadata addresses unless it finds this file in its home."""
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
-    cache = os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache"))
-    return {"HOME": str(folder), "PYTHONUSERBASE": site.getuserbase(), "XDG_CACHE_HOME": cache}
+    (folder / "ray").mkdir()  # where Ray notes the cluster's address, away from the user's own clusters
+    kept = {
+        "PYTHONUSERBASE": site.getuserbase(),
+        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache")),
+    }
+    return kept | {"HOME": str(folder), "RAY_TMPDIR": str(folder)}
 
 
 def _started_in(folder: Path) -> list[psutil.Process]:

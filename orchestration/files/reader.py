@@ -80,12 +80,8 @@ def _why_not_a_tag(column: Column, first: bool, options: ReadOptions) -> str:
     if _DATE_NAME.search(column.name) and ((numbers > 1950_00_00) & (numbers < 2100_00_00)).all():
         return "hold further times"
     steps = np.diff(numbers)
-    counts = (
-        len(steps) >= 3
-        and (numbers % 1 == 0).all()
-        and abs(np.median(steps)) == 1
-        and (steps == np.median(steps)).mean() > 0.9
-    )
+    whole = len(steps) >= 3 and (numbers % 1 == 0).all()
+    counts = whole and max((own == 1).mean() for own in (steps, -steps, np.diff(np.sort(numbers)))) > 0.9
     rises = len(steps) and (steps > 0).all() and (column.name or np.ptp(steps) < 1e-3 * steps[0])
     named = fold(column.name) in ("time", "sample", "lane", fold(options.time_column or "time"))
     timed = TIME_NAME.match(column.name) and (steps >= 0).all()

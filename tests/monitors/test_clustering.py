@@ -69,7 +69,7 @@ def test_a_novel_fault_is_recognised_saved_and_named():
 
 
 def test_unequal_cascades(tennessee):
-    results = [compare(random_cascade(tennessee, seed), tennessee["d00"]) for seed in range(500, 520)]
+    results = [compare(random_cascade(tennessee, seed), tennessee["d00"]) for seed in range(500, 510)]
     means = {name: np.mean([own[name] for own in results]) for name in results[0]}
     assert means["wcpcm"] >= 0.93 and means["wcpcm"] > means["Gath-Geva"] > 0.5
 

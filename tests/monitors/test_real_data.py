@@ -69,7 +69,7 @@ def test_more_tags_than_rows(kind):
     normal, new = np.split(np.random.default_rng(0).normal(size=(360, 100)), [60])
     detector = kind().fit(normal)
     assert any("too short" in note for note in detector.notes_)
-    assert detector.predict(new).mean() <= 0.02 and detector.predict(new[0] + 100 * np.eye(100)[3]).all()
+    assert detector.predict(new).mean() <= 0.02 and detector.predict(new + 20 * np.eye(100)[3])[20:].all()
 
 
 def test_an_upset_in_the_normal_data_does_not_raise_the_limit(process):

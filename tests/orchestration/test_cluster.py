@@ -52,14 +52,15 @@ def test_it_stays_on_loopback_and_ctrl_c_leaves_nothing_but_a_folder_that_resume
 
 
 def test_an_error_leaves_no_process_and_no_setting(all_end):
-    before = dict(os.environ)
+    def settings():
+        return [os.environ.get(name) for name in ("HOME", "RAY_AUTH_MODE", "RAY_AUTH_TOKEN", "RAY_TMPDIR")]
+
+    before = settings()
     with pytest.raises(KeyError), cluster():
         family = psutil.Process().children(recursive=True)
         raise KeyError
     assert len(family) >= 3 and all_end(family)
-    assert {name: own for name, own in os.environ.items() if "RAY_" in name or name == "HOME"} == {
-        name: own for name, own in before.items() if "RAY_" in name or name == "HOME"
-    }
+    assert settings() == before
 
 
 def test_an_address_with_no_cluster_is_refused(cli):

@@ -63,8 +63,13 @@ def test_another_sampling_rate_is_warned_of(new, cli):
     assert "every 300 s and the new data every 900 s" in cli("monitor", "normal.csv", "new.csv")[1]
 
 
-def test_one_file_serves_as_both(new, cli):
-    ranges = ["--normal-range", "..2024-03-04 10:00", "--new-range", "2024-03-04 10:00.."]
+def test_one_file_serves_as_both(cli):
+    orchestration.simulate(
+        "boiler-bias",
+        "new.csv",
+        overrides={"samples": 800, "faults.0": {"kind": "bias", "target": "steam_flow", "size": 3, "start": 583}},
+    )
+    ranges = ["--normal-range", "..2024-03-06", "--new-range", "2024-03-06.."]
     assert cli("monitor", "new.csv", "new.csv", *ranges, "--tags", "*_flow")[0] == 0
     assert 7 <= main_event()["start"] <= 15 and main_event()["variables"].startswith("steam_flow")
 

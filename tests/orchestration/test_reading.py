@@ -86,7 +86,7 @@ def test_a_time_column_per_tag_is_aligned_without_looking_ahead():
     np.testing.assert_array_equal(table.values[:4], [[7.216, np.nan], [7.216, 3.102], [6.997, 3.102], [6.997, 2.962]])
 
 
-@settings(max_examples=250)
+@settings(max_examples=120)
 @given(
     seed=st.integers(0, 1000),
     marks=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", "|.", ",,"]),

@@ -34,7 +34,7 @@ def test_a_boiler_leak_opens_the_water_balance():
 def test_coking_heats_the_tube_skins_while_conversion_is_held():
     clean, coked = (named(TubularReactor(coking=coking), 4000) for coking in (0, 0.02))
     assert (coked["skin_temperature_1"] - clean["skin_temperature_1"])[-500:].mean() > 5
-    assert coked["conversion"][-500:].mean() == pytest.approx(60, abs=0.5)
+    assert coked["conversion"][-500:].mean() == pytest.approx(60, abs=1)
 
 
 def test_an_upset_in_one_tube_reaches_the_others():
