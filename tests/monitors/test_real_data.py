@@ -27,7 +27,7 @@ def test_tennessee_eastman_from_its_short_normal_file(tennessee):
     ids=lambda own: type(own).__name__,
 )
 def test_the_rate_holds_after_a_short_autocorrelated_period(plant):
-    runs = plant.simulate(2500, lanes=20, seed=5)
+    runs = plant.simulate(2500, lanes=100, seed=5)
     assert np.mean([monitors.Residual().fit(run[:500]).predict(run[500:]).mean() for run in runs]) <= 0.02
 
 

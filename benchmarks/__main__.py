@@ -1,0 +1,19 @@
+"""python -m benchmarks [GROUP]...: by default `peers`; `all` takes about half an hour."""
+
+import os
+import sys
+
+os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+from benchmarks import peers, scale, survival  # noqa: E402
+from orchestration.terminal import table  # noqa: E402
+
+GROUPS = {"peers": peers.table, **scale.GROUPS, "survival": survival.table}
+
+if __name__ == "__main__":
+    names = list(GROUPS) if sys.argv[1:] == ["all"] else sys.argv[1:] or ["peers"]
+    if not set(names) <= set(GROUPS):
+        sys.exit(f"Choose among: all, {', '.join(GROUPS)}")
+    for name in names:
+        print(name.capitalize())
+        table(list(GROUPS[name]()))
