@@ -5,8 +5,8 @@ import sys
 
 os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
-from benchmarks import peers, scale, survival  # noqa: E402
-from orchestration.terminal import table  # noqa: E402
+from benchmarks import peers, scale, survival
+from orchestration.terminal import table
 
 GROUPS = {"peers": peers.table, **scale.GROUPS, "survival": survival.table}
 

@@ -170,7 +170,7 @@ def _tennessee(lanes: int) -> Race:
 
 
 def _cstr(count: int) -> Race:
-    """The peer's tolerance is the loosest at which it still agrees to 1e-5."""
+    """The peer runs at the loosest tolerance that brings it as close to the exact solution as ours is."""
     plant = CstrSeries(feed_noise=0)
 
     def slopes(_: float, state: np.ndarray, dilution: float, share: float, cooling: float) -> list[float]:
@@ -183,7 +183,7 @@ def _cstr(count: int) -> Race:
             dilution * (t1 - t2) + 200 * second + cooling * (350 + share * (t1 - 350) - t2),
         ]
 
-    def theirs() -> list[np.ndarray]:
+    def solved(tolerance: float, count: int = count) -> np.ndarray:
         states, integral = [plant.steady_state(105.663750452)], 0.0
         for sample in range(count - 1):
             error = 0.0075 - states[-1][2]
@@ -191,17 +191,23 @@ def _cstr(count: int) -> Race:
             coolant = 105.663750452 + 350 * (error + integral)
             share = 1 - np.exp(-1.67e5 / 239 / coolant)
             inputs = 1 + 0.15 * (sample % 5 < 2), share, coolant / 100 * share
-            states.append(solve_ivp(slopes, (0, 0.1), states[-1], args=inputs, rtol=1e-5, atol=1e-10).y[:, -1])
-        return states
+            states.append(solve_ivp(slopes, (0, 0.1), states[-1], args=inputs, rtol=tolerance, atol=0).y[:, -1])
+        return np.array(states)
 
-    pulses = [Fault("pulse", "feed_flow", size=15)]
-    return Race(lambda: plant.simulate(count, faults=pulses)[0, :, :4], theirs, partial(close, rtol=1e-5))
+    def ours() -> np.ndarray:
+        return plant.simulate(count, faults=[Fault("pulse", "feed_flow", size=15)])[0, :, :4]
+
+    exact = solved(1e-12, 200)
+    error = np.abs(ours()[:200] / exact - 1).max()
+    tolerance = next(own for own in np.logspace(-3, -10, 15) if np.abs(solved(own, 200) / exact - 1).max() <= error)
+    return Race(ours, partial(solved, tolerance), partial(close, rtol=1e-4))
 
 
 # The job, its size, the peer, and the race for a size.
 RACES: list[tuple[str, int, str, Callable[[int], Race]]] = [
     *(
-        ("PCA T2 and SPE, {} rows of 52 tags", 100_000, peer, partial(_pca, peer=peer, singly=False))
+        ("PCA T2 and SPE, {} rows of 52 tags", size, peer, partial(_pca, peer=peer, singly=False))
+        for size in (10_000, 100_000)
         for peer in ("process-improve", "NumPy")
     ),
     *(

@@ -12,9 +12,9 @@ import numpy as np
 from plantsim.jit import inline, kernel
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
-_LAYERS = 256
-_TAIL = 3.6541528853610088
-_LAYER_AREA = 0.00492867323399
+_LAYERS = 1024
+_TAIL = 4.038849846109505  # at which that many layers of equal area reach the top of the bell exactly
+_LAYER_AREA = _TAIL * math.exp(-0.5 * _TAIL**2) + math.sqrt(math.pi / 2) * math.erfc(_TAIL / math.sqrt(2))
 
 
 def _layer_edges() -> np.ndarray:
@@ -43,34 +43,55 @@ def uniform(state: np.uint64) -> tuple[np.uint64, float]:
     return state, float(np.int64(scramble(state) >> np.uint64(11))) * 2.0**-53
 
 
+@inline
+def _point(bits: np.uint64) -> tuple[np.uint64, float]:
+    """A layer, and a value within its width."""
+    layer = bits & np.uint64(_LAYERS - 1)
+    return layer, float(np.int64(bits) >> 11) * _WIDTHS[layer]
+
+
 @kernel
-def _rare_normal(state: np.uint64, layer: int, value: float) -> tuple[np.uint64, float]:
-    """Settle a draw that fell outside its layer's core: the value, or NaN to draw again."""
-    if layer > 0:
-        state, share = uniform(state)
-        height = _HEIGHTS[layer] + share * (_HEIGHTS[layer + 1] - _HEIGHTS[layer])
-        return state, value if height < math.exp(-0.5 * value * value) else math.nan
+def _rare_normal(bits: np.uint64) -> float:
+    """Settle a point outside its layer's core. Further draws come from a side stream, so the main one never waits."""
+    side = bits
     while True:
-        state, first = uniform(state)
-        state, second = uniform(state)
-        beyond = -math.log(1.0 - first) / _TAIL
-        if -2.0 * math.log(1.0 - second) > beyond * beyond:
-            return state, math.copysign(_TAIL + beyond, value)
+        layer, value = _point(bits)
+        side, share = uniform(side)
+        if abs(value) < _EDGES[layer + np.uint64(1)]:
+            return value
+        while layer == 0:
+            beyond = -math.log(1.0 - share) / _TAIL
+            side, share = uniform(side)
+            if -2.0 * math.log(1.0 - share) > beyond * beyond:
+                return math.copysign(_TAIL + beyond, value)
+            side, share = uniform(side)
+        if _HEIGHTS[layer] + share * (_HEIGHTS[layer + np.uint64(1)] - _HEIGHTS[layer]) < math.exp(-0.5 * value**2):
+            return value
+        side += _STRIDE
+        bits = scramble(side)
 
 
 @inline
 def normal(state: np.uint64) -> tuple[np.uint64, float]:
     """The next state, and a standard normal number."""
-    while True:
-        state += _STRIDE
-        bits = scramble(state)
-        layer = bits & np.uint64(_LAYERS - 1)
-        value = float(np.int64(bits) >> 11) * _WIDTHS[layer]
-        if abs(value) < _EDGES[layer + np.uint64(1)]:
-            return state, value
-        state, value = _rare_normal(state, np.int64(layer), value)
-        if not math.isnan(value):
-            return state, value
+    state += _STRIDE
+    bits = scramble(state)
+    layer, value = _point(bits)
+    return state, value if abs(value) < _EDGES[layer + np.uint64(1)] else _rare_normal(bits)
+
+
+@inline
+def fill_normal(state: np.uint64, cells: np.ndarray) -> np.uint64:
+    """The numbers that `normal` gives in turn. The rare ones are left for a second pass, so the first vectorises."""
+    rare = 0
+    for cell in range(len(cells)):
+        layer, value = _point(scramble(state + np.uint64(cell + 1) * _STRIDE))
+        outside = abs(value) >= _EDGES[layer + np.uint64(1)]
+        cells[cell], rare = math.nan if outside else value, rare + outside
+    for cell in range(len(cells) if rare else 0):
+        if math.isnan(cells[cell]):
+            cells[cell] = _rare_normal(scramble(state + np.uint64(cell + 1) * _STRIDE))
+    return state + np.uint64(len(cells)) * _STRIDE
 
 
 @inline
@@ -83,10 +104,7 @@ def wander(state: np.uint64, value: float, memory: float) -> tuple[np.uint64, fl
 @kernel
 def _fill_normal(states: np.ndarray, out: np.ndarray) -> None:
     for lane in range(out.shape[0]):
-        state = states[lane]
-        for column in range(out.shape[1]):
-            state, out[lane, column] = normal(state)
-        states[lane] = state
+        states[lane] = fill_normal(states[lane], out[lane])
 
 
 @kernel

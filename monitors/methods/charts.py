@@ -19,12 +19,15 @@ def _ewma(block: np.ndarray, scaling: np.ndarray, levels: np.ndarray, smoothing:
     stretch = math.sqrt((2.0 - smoothing) / smoothing)
     for variable in range(block.shape[2]):
         centre, weight = scaling[0, variable], scaling[1, variable] * smoothing * stretch
-        for lane in range(len(block)):
-            level = levels[lane, variable]
+        # Each step waits for the one before, so two lanes go together. An odd one out is paired with itself.
+        for one in range(0, len(block), 2):
+            other = min(one + 1, len(block) - 1)
+            first, second = levels[one, variable], levels[other, variable]
             for sample in range(block.shape[1]):
-                level = (1.0 - smoothing) * level + (block[lane, sample, variable] - centre) * weight
-                out[lane, sample, variable] = abs(level)
-            levels[lane, variable] = level
+                first = (1.0 - smoothing) * first + (block[one, sample, variable] - centre)
+                second = (1.0 - smoothing) * second + (block[other, sample, variable] - centre)
+                out[one, sample, variable], out[other, sample, variable] = abs(first) * weight, abs(second) * weight
+            levels[one, variable], levels[other, variable] = first, second
 
 
 @kernel

@@ -105,7 +105,7 @@ class Pca(Detector):
             model, weights = self._subspace, self._weights
         scores = np.empty(block.shape[:2])
         statistics(block, model.project(block), model.centre, model.terms, weights, scores)
-        return Evidence(scores, partial(model.contributions, block, t2_weight=weights[0, 0], spe_weight=weights[:, 1]))
+        return Evidence(scores, partial(model.contributions, block, weights))
 
     def hear(self, state: State, alarms: np.ndarray) -> None:
         if self.recursive and recursion.update(state, alarms, self.memory):

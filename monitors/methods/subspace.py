@@ -20,22 +20,24 @@ class Subspace(NamedTuple):
 
     def project(self, block: np.ndarray) -> np.ndarray:
         """The block on the loadings, not yet centred."""
-        if len(self.centre) > 1 or len(block) == 1:
+        if len(self.centre) > 1:
             return block @ self.loadings
+        if len(block) == 1:
+            return block[0].dot(self.loadings[0])[None]
         return (block.reshape(-1, block.shape[2]) @ self.loadings[0]).reshape(*block.shape[:2], -1)
 
     def residuals(self, block: np.ndarray) -> np.ndarray:
         """What the components leave unexplained."""
         return block - self.centre[:, None] - (self.project(block) - self.terms[:, :1]) @ self.loadings.mT
 
-    def contributions(self, block: np.ndarray, cells: Cells, t2_weight: float, spe_weight: np.ndarray) -> np.ndarray:
-        """Reconstruction-based contributions (Alcala and Qin) to t2_weight x T2 + spe_weight x SPE.
+    def contributions(self, block: np.ndarray, weights: np.ndarray, cells: Cells) -> np.ndarray:
+        """Reconstruction-based contributions (Alcala and Qin) to the sum of T2 and SPE, times `weights` (models, 2).
 
         For an index x'Mx, reconstructing variable j lowers it by (Mx)_j^2 / M_jj.
         """
         lanes = cells[0] if len(self.centre) > 1 else np.zeros_like(cells[0])
-        spe_weight = spe_weight[:, None]
-        weights = t2_weight * self.terms[:, 1] - spe_weight
+        spe_weight = weights[:, 1:]
+        weights = weights[:, :1] * self.terms[:, 1] - spe_weight
         diagonal = spe_weight + (self.loadings**2 @ weights[..., None])[..., 0]
         rows = block[cells] - self.centre[lanes]
         if len(self.centre) == 1:

@@ -9,7 +9,7 @@ from monitors.detector import Cells, Detector, Evidence, State
 from monitors.inputs import NORMAL
 from monitors.jit import inline, kernel
 from monitors.records import require
-from monitors.trends.hmm import Hmm, baum_welch, log_likelihood, random_hmm, stationary
+from monitors.trends.hmm import Hmm, States, baum_welch, forward, random_hmm, stationary
 from monitors.trends.triangles import SYMBOLS, Triangles
 
 _PSEUDOCOUNT, _STEPS, _NEURONS = 0.1, 40, 6
@@ -34,6 +34,7 @@ def _most_telling(windows: np.ndarray) -> int:
 def _classify(
     symbols: np.ndarray,
     models: Hmm,
+    states: States,
     memory: tuple[np.ndarray, np.ndarray, np.ndarray],
     scratch: tuple[np.ndarray, np.ndarray],
     out: np.ndarray,
@@ -57,7 +58,7 @@ def _classify(
                     for shift in range(len(scored) - 1, 0, -1):
                         scored[shift, label] = scored[shift - 1, label]
                     model = Hmm(models.initial[at, label], models.transition[at, label], models.emission[at, label])
-                    scored[0, label] = log_likelihood(model, own, *scratch)
+                    scored[0, label] = forward(model, states, own, scratch[0], scratch[1])
             shifts[lane, sample] = shift = _most_telling(windows[lane])
             for variable in range(symbols.shape[2]):
                 for label in range(classes):
@@ -160,7 +161,8 @@ class TrendHmm(Detector):
         symbols = self.triangles_.symbols(state["triangles"], block)
         out, shifts = np.empty((*block.shape, len(self.classes_))), np.empty(block.shape[:2], dtype=np.int16)
         scratch = np.empty((self.window, self.states)), np.empty(self.window)
-        _classify(symbols, Hmm(*self.models_), (state["latest"], state["seen"], state["windows"]), scratch, out, shifts)
+        models, memory = Hmm(*self.models_), (state["latest"], state["seen"], state["windows"])
+        _classify(symbols, models, models.states, memory, scratch, out, shifts)
         return out, shifts, symbols
 
     def measure(self, state: State, block: np.ndarray) -> Evidence:

@@ -14,8 +14,8 @@ from plantsim.faults.injector import Injector
 from plantsim.faults.kinds import Fault
 from plantsim.plant import PlantStream
 
-_BATCH_CELLS = 4096  # lanes x tags that run together
-_FEWEST_CELLS, _MOST_CELLS = 40_000, 400_000  # in a block
+_BATCH_CELLS = 8192  # lanes x tags that run together
+_FEWEST_CELLS, _MOST_CELLS = 40_000, 260_000  # in a block
 _ENDING_SHARE = 0.15  # of the lanes in each block: more wastes samples, and less wastes calls
 
 

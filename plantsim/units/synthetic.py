@@ -7,7 +7,7 @@ import numpy as np
 from plantsim.checks import require
 from plantsim.jit import kernel
 from plantsim.plant import Plant, State
-from plantsim.random import normal, normals, uniforms, wander
+from plantsim.random import fill_normal, normal, normals, uniforms, wander
 from plantsim.terminals import Signal, Terminals, Wiring, measure_block
 
 _SPIRAL_SAMPLES = 1000
@@ -18,12 +18,11 @@ _MIXING = np.array([[1, 0], [0, 1], [0.5**0.5, 0.5**0.5], [0.5**0.5, -(0.5**0.5)
 @kernel
 def _gaussian(wiring: Wiring, latest: np.ndarray, memory: float) -> None:
     lanes, samples, variables = wiring.readings.shape
+    cells = wiring.readings.reshape(lanes, samples * variables)
     for lane in range(lanes):
         random = wiring.random[lane]
         if memory == 0.0:
-            cells = wiring.readings[lane].reshape(samples * variables)
-            for cell in range(len(cells)):
-                random, cells[cell] = normal(random)
+            random = fill_normal(random, cells[lane])
         else:
             for sample in range(samples):
                 for variable in range(variables):
