@@ -1,4 +1,4 @@
-"""Each job beside its peer: the same run, the same data and one thread. Answers are compared where the method is one."""
+"""Each job beside its peer, in one run, on the same data and one thread. Equal methods must give equal answers."""
 
 import logging
 import tempfile

@@ -1,0 +1,84 @@
+"""Writes reference.md from the settings models and the registries: python docs/generate_reference.py"""
+
+import dataclasses
+import inspect
+import json
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from monitors import Detector
+from monitors.registry import DETECTORS
+from orchestration.scenarios import settings
+from plantsim.faults.kinds import FAULTS
+from plantsim.registry import PLANTS
+
+TABLES = {
+    "Scenario": settings.Scenario,
+    "Sweep": settings.Sweep,
+    "`[plant]`, `[[units]]` and `[[plants]]`": settings.PlantSettings,
+    "`[[faults]]`": settings.FaultSettings,
+    "`[[monitors]]`": settings.MonitorSettings,
+    "`[training]`": settings.Training,
+    "`[[training.faults]]`": settings.LabelledFault,
+    "`[scoring]`": settings.Scoring,
+    "`[[responses]]`": settings.ResponseSettings,
+    "`[specification]`": settings.Specification,
+    "A sweep's `[fault]`": settings.SweptFault,
+}
+
+
+def _table(head: str, rows: Iterable[Iterable[str]]) -> str:
+    lines = [" | ".join(row) for row in rows]
+    return "\n".join(f"| {line} |" for line in [head, re.sub(r"[^|]+", "---", head), *lines]) if lines else ""
+
+
+def _default(value: Any) -> str:
+    plain = isinstance(value, str | int | float) or (value and isinstance(value, list) and isinstance(value[0], int))
+    return f"`{json.dumps(value)}`" if plain else ""
+
+
+def _summary(cls: type) -> str:
+    return (inspect.getdoc(cls) or "").partition("\n\nAttributes:")[0]
+
+
+def _settings(cls: type, shared: type | None = None) -> str:
+    """The settings of a class, with the meanings from its own docstring or those it inherits."""
+    pairs = (re.findall(r"^ {4}(\w+): (.*)", inspect.cleandoc(own.__doc__ or ""), re.M) for own in cls.__mro__[::-1])
+    meanings = {name: meaning for own in pairs for name, meaning in own}
+    known = {(field.name, field.default) for field in dataclasses.fields(shared)} if shared else set()
+    fields = [field for field in dataclasses.fields(cls) if (field.name, field.default) not in known]
+    return _table("Key | Default | Meaning", ([f"`{own.name}`", _default(own.default), meanings[own.name]] for own in fields))
+
+
+def _paragraphs() -> Iterator[str]:
+    yield "# Reference"
+    yield "Every key of a scenario or sweep file. `python docs/generate_reference.py` writes this page."
+    yield (
+        "`--set KEY=VALUE` changes any of them. An entry of a list is picked by its number from 0, or by its name or "
+        "kind: `--set faults.0.size=5`, `--set monitors.pca.components=3`."
+    )
+    for title, model in TABLES.items():
+        own = {name: field for name, field in model.model_fields.items() if name in model.__annotations__}
+        rows = [[f"`{name}`", "required" if field.is_required() else _default(field.default), field.description] for name, field in own.items()]
+        yield from (f"## {title}", _summary(model), _table("Key | Default | Meaning", rows))
+    yield from ("## Kinds of fault", _table("Kind | Effect", ([f"`{kind}`", own.description] for kind, own in FAULTS.items())))
+    yield "## Plants"
+    for kind, cls in PLANTS.items():
+        yield from (f"### `{kind}`", _summary(cls), _settings(cls))
+        groups = {group: getattr(cls(), group) for group in ("sensors", "actuators", "parameters", "outlets")}
+        for group, signals in groups.items():
+            names = [f"`{own.name}`" + f" ({own.unit})" * (own.unit not in ("", "strength")) for own in signals]
+            yield f"{group.capitalize()}: {', '.join(names)}." if names else ""
+    yield from ("## Detectors", "Every detector takes these keys.", _settings(Detector))
+    for kind, cls in DETECTORS.items():
+        yield from (f"### `{kind}`", f"`monitors.{cls.__name__}`. {_summary(cls)}", _settings(cls, Detector))
+
+
+def reference() -> str:
+    return "\n\n".join(filter(None, _paragraphs())) + "\n"
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("reference.md").write_text(reference(), encoding="utf-8")
