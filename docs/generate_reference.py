@@ -49,7 +49,9 @@ def _settings(cls: type, shared: type | None = None) -> str:
     meanings = {name: meaning for own in pairs for name, meaning in own}
     known = {(field.name, field.default) for field in dataclasses.fields(shared)} if shared else set()
     fields = [field for field in dataclasses.fields(cls) if (field.name, field.default) not in known]
-    return _table("Key | Default | Meaning", ([f"`{own.name}`", _default(own.default), meanings[own.name]] for own in fields))
+    return _table(
+        "Key | Default | Meaning", ([f"`{own.name}`", _default(own.default), meanings[own.name]] for own in fields)
+    )
 
 
 def _paragraphs() -> Iterator[str]:
@@ -61,9 +63,15 @@ def _paragraphs() -> Iterator[str]:
     )
     for title, model in TABLES.items():
         own = {name: field for name, field in model.model_fields.items() if name in model.__annotations__}
-        rows = [[f"`{name}`", "required" if field.is_required() else _default(field.default), field.description] for name, field in own.items()]
+        rows = [
+            [f"`{name}`", "required" if field.is_required() else _default(field.default), field.description]
+            for name, field in own.items()
+        ]
         yield from (f"## {title}", _summary(model), _table("Key | Default | Meaning", rows))
-    yield from ("## Kinds of fault", _table("Kind | Effect", ([f"`{kind}`", own.description] for kind, own in FAULTS.items())))
+    yield from (
+        "## Kinds of fault",
+        _table("Kind | Effect", ([f"`{kind}`", own.description] for kind, own in FAULTS.items())),
+    )
     yield "## Plants"
     for kind, cls in PLANTS.items():
         yield from (f"### `{kind}`", _summary(cls), _settings(cls))

@@ -25,9 +25,10 @@ class Pca(Detector):
     Attributes:
         components: a count, or a share of the variance. By default, the count that reconstructs tags best.
         statistic: "t2", "spe", or "both" for the larger of the two, each over its textbook limit.
-        recursive: keep learning from windows without an alarm.
+        recursive: keep learning from calm windows.
         window: samples between those updates.
         memory: samples after which an old one's weight has fallen to 1/e.
+        calm_share: a window is calm if at most this share of its samples alarm.
     """
 
     components: int | float | None = None
@@ -35,12 +36,14 @@ class Pca(Detector):
     recursive: bool = False
     window: int = 50
     memory: float = 1000.0
+    calm_share: float = 0.1
 
     def check(self) -> None:
         self.check_choices("statistic")
         check_components(self.components)
         require(2 <= self.window <= 100_000, "window must lie between 2 and 100,000")
         require(self.memory >= self.window, "memory must be at least as long as the window")
+        require(0 <= self.calm_share < 1, "calm_share must be 0 or more, and less than 1")
 
     @property
     def update_interval(self) -> int:
@@ -108,7 +111,7 @@ class Pca(Detector):
         return Evidence(scores, partial(model.contributions, block, weights))
 
     def hear(self, state: State, alarms: np.ndarray) -> None:
-        if self.recursive and recursion.update(state, alarms, self.memory):
+        if self.recursive and recursion.update(state, alarms, self.memory, self.calm_share):
             model = decompose(state["mean"].copy(), state["covariance"], self.components_, self._rate)
             state["model"] = model._asdict()
 

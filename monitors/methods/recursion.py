@@ -10,7 +10,6 @@ import numpy as np
 from monitors.detector import State
 
 _WINDOWS = 4  # the one being filled, and those in quarantine
-_MOST_ALARMED = 0.1  # the share of a window's samples, beyond which it counts as an alarm
 
 
 def start_recursion(centre: np.ndarray, covariance: np.ndarray, lanes: int, window: int) -> State:
@@ -28,14 +27,14 @@ def remember(state: State, block: np.ndarray) -> None:
     state["rows"][:, -1, state["filled"] : state["filled"] + block.shape[1]] = block
 
 
-def _weights(alarmed: np.ndarray, memory: float) -> np.ndarray:
+def _weights(alarmed: np.ndarray, memory: float, calm_share: float) -> np.ndarray:
     """Those of the first window's samples, (lanes, window, 1): zero unless all the windows are calm."""
-    usable = ~alarmed[:, 0] & (alarmed.mean(axis=2) <= _MOST_ALARMED).all(axis=1, keepdims=True)
+    usable = ~alarmed[:, 0] & (alarmed.mean(axis=2) <= calm_share).all(axis=1, keepdims=True)
     counts = usable.sum(axis=1, keepdims=True)
     return (usable * -np.expm1(-counts / memory) / np.maximum(counts, 1))[..., None]
 
 
-def update(state: State, alarms: np.ndarray, memory: float) -> bool:
+def update(state: State, alarms: np.ndarray, memory: float, calm_share: float) -> bool:
     """Take in the alarms of the block last remembered, and say whether that ended a window."""
     rows, alarmed = state["rows"], state["alarmed"]
     alarmed[:, -1, state["filled"] : state["filled"] + alarms.shape[1]] = alarms
@@ -43,8 +42,8 @@ def update(state: State, alarms: np.ndarray, memory: float) -> bool:
     if state["filled"]:
         return False
     rows[:, -2] -= state["mean"][:, None]  # from here on, the window is kept as deviations
-    state["mean"] += (_weights(alarmed[:, -2:], memory) * rows[:, -2]).sum(axis=1)
-    weights = _weights(alarmed, memory)
+    state["mean"] += (_weights(alarmed[:, -2:], memory, calm_share) * rows[:, -2]).sum(axis=1)
+    weights = _weights(alarmed, memory, calm_share)
     state["covariance"] *= 1 - weights.sum(axis=1, keepdims=True)
     state["covariance"] += (weights * rows[:, 0]).mT @ rows[:, 0]
     rows[:, :-1], alarmed[:, :-1] = rows[:, 1:], alarmed[:, 1:]

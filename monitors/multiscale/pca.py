@@ -20,9 +20,10 @@ class MultiscalePca(Multiscale):
     Attributes:
         components: per scale, a count or a share of the variance. By default, the count that reconstructs tags best.
         statistic: "spe" as in the paper, "t2", or "both".
-        recursive: keep learning from windows without an alarm.
+        recursive: keep learning from calm windows.
         window: samples between those updates.
         memory: samples after which an old one's weight has fallen to 1/e.
+        calm_share: a window is calm if at most this share of its samples alarm. False alarms come in runs here.
         validate: check each sensor against its group first, and replace a grossly wrong reading.
         groups: lists of related tags for that check; found from the data if not given.
     """
@@ -36,11 +37,12 @@ class MultiscalePca(Multiscale):
     recursive: bool = False
     window: int = 50
     memory: float = 1000.0
+    calm_share: float = 0.5
     validate: bool = True
     groups: list[list[str]] | None = None
 
     def network(self) -> Pca:
-        shared = ("components", "statistic", "recursive", "window", "memory", "false_alarm_rate")
+        shared = ("components", "statistic", "recursive", "window", "memory", "calm_share", "false_alarm_rate")
         return Pca(**{name: getattr(self, name) for name in shared})
 
     def validator(self) -> Detector | None:

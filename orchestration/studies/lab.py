@@ -75,6 +75,11 @@ class Lab:
     def count(self, full: int, quick: int) -> int:
         return quick if self.quick else full
 
+    @property
+    def brief(self) -> dict[str, Any]:
+        """Overrides that shorten a scenario's training, for a quick look."""
+        return {"training.held_out": 4} if self.quick else {}
+
     def claim(self, claim: str, published: str, measured: str, holds: Any) -> None:
         self.claims.append(Claim(claim, published, measured, bool(holds)))
 

@@ -31,6 +31,7 @@ def _race(lab: Lab, fault: dict[str, Any], published: str) -> None:
         "monitors": [_MONITORS[2], _MONITORS[0]],
         "shifts": [1],
         "in_control_arl": 200,
+        "tuning_replicates": lab.count(10_000, 100),
         "replicates": lab.count(10_000, 200),
         "training_sets": lab.count(10, 1),
     }
@@ -43,9 +44,9 @@ def _boiler(lab: Lab) -> None:
         fault = {"kind": kind, "target": sensor, "size": size * noise[sensor], "start": 150}
         found = lab.lanes(
             "boiler-bias",
-            {"faults": [fault], "monitors": _MONITORS, "samples": 175 if kind == "spike" else 400},
+            {"faults": [fault], "monitors": _MONITORS, "samples": 175 if kind == "spike" else 400} | lab.brief,
             lab.count(20, 2),
-            50,
+            lab.count(50, 5),
         )
         right = pl.col("suspect").eq_missing(sensor)
         named = pl.col("diagnosis").str.starts_with(kind.replace("-", " ")).fill_null(False)
@@ -78,7 +79,10 @@ def _reactor(lab: Lab) -> None:
         "a tube blocks slowly": {},
         "a sensor drifts": {"faults": [drift]},
     }
-    found = {case: lab.lanes("tubular-upset", own, lab.count(20, 2), 5) for case, own in cases.items()}
+    found = {
+        case: lab.lanes("tubular-upset", own | lab.brief, lab.count(20, 2), lab.count(5, 2))
+        for case, own in cases.items()
+    }
     rows = [
         {"case": case, "detector": name, "false alarms": share(by_seed(own, "false_alarm_rate"))}
         | {

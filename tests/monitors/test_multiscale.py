@@ -123,7 +123,7 @@ def test_a_gross_error_is_replaced_and_recorded(boiler_detector):
 )
 def test_recursion_follows_coking_but_not_a_drifting_sensor(detector):
     plant, drift = TubularReactor(coking=0.01), Fault("drift", "skin_temperature_2", size=1.8, start=3000)
-    block = plant.simulate(4500, lanes=10, seed=3, faults=[drift])
+    block = plant.simulate(4500, lanes=20, seed=3, faults=[drift])
     static, recursive = (fitted(own, plant).predict(block) for own in (detector.clone(recursive=False), detector))
     assert static[:, 2500:3000].mean() > 0.3 and recursive[:, 1000:3000].mean() <= 0.02
     assert recursive[:, -100:].mean() > 0.9

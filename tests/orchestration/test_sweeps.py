@@ -109,7 +109,7 @@ def test_a_tennessee_eastman_fault_is_swept_from_a_config():
 
 
 def test_the_table_is_the_same_byte_for_byte(spawn, wait_for, cli):
-    arguments = ["sweep", "charts", "--set", "replicates=5000", "--out"]
+    arguments = ["sweep", "charts", "--set", "replicates=5000", "--set", "shifts=[0, 0.25, 1]", "--out"]
     killed = spawn(*arguments, "resumed", "--engine", "local")
     wait_for(lambda: list(Path("resumed").glob("checkpoints/cell-*")))
     killed.kill()
