@@ -1,4 +1,4 @@
-"""A page's blocks run in order: `python` as code, `sh` as plantsim commands, and `toml` as the file its comment names."""
+"""A page's blocks run in order: `python` as code, `sh` as plantsim commands, `toml` as the file its comment names."""
 
 import re
 import runpy
@@ -15,7 +15,7 @@ def blocks(page):
     return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
 def test_the_code_runs(page, cli):
     names = {"__name__": "__main__"}
     for language, code in blocks(page):
@@ -24,7 +24,7 @@ def test_the_code_runs(page, cli):
         elif language == "toml":
             Path(code.split()[1]).write_text(code, encoding="utf-8")
         else:
-            for _, command, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
+            for _, command, *arguments in (shlex.split(line, comments=True) for line in code.splitlines() if line):
                 status, said = cli(command, *arguments, *["--engine=local"] * (command in ("run", "sweep")))
                 assert status == 0, said
 

@@ -17,7 +17,7 @@ _SAMPLED = 5000
 
 def _tidied(cells: pl.Series) -> pl.Series:
     """Without the ornaments that spreadsheets add: quotes, units, spaces between thousands, other minus signs."""
-    cells = cells.str.strip_chars(" '=\"\u00a0").str.replace_all("[\u2212\u2013]", "-")
+    cells = cells.str.normalize("NFKC").str.strip_chars(" '=\"").str.replace_all("[\u2212\u2013]", "-")
     cells = cells.str.replace(r"^([-+]?[\d.,]+)(?:\s?%|\s[^\s\d]\S{0,7})$", "$1")
     cells = cells.str.replace_all(r"[\s'\u2019](\d{3})", "$1").str.replace(r"(\d)[dD]([-+]?\d)", "${1}e$2")
     return cells.str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", "-$1$2")

@@ -43,7 +43,7 @@ def _good(column: Column) -> np.ndarray:
             if column.text is None
             else column.text.fill_null("").str.contains(_GOOD).to_numpy()
         )
-    if np.nanmax(flags) >= 192:  # OPC's code for good
+    if ((flags >= 192) & (flags < 256)).any():  # OPC's code for good
         return ~(flags < 192)
     codes, counts = np.unique(flags, return_counts=True)
     return flags == (1 if "valid" in column.name.lower() else codes[counts.argmax()])

@@ -40,6 +40,10 @@ def _guess_encoding(data: bytes, notes: list[str]) -> str:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     if _is_utf8(data):
         return "utf-8"
+    text = data[:_CHUNK_BYTES].decode(errors="replace")
+    if 0 < 3 * text.count("\ufffd") < len(re.findall(r"[^\x00-\x7f]", text[:1_000_000])):
+        notes.append("Some bytes are not UTF-8, as the rest is, and were replaced.")
+        return "utf-8-sig"
     name = "cp1252"
     # Western text has a stray accent or degree sign; whole words of high bytes are another script.
     if words := re.findall(rb"[^\r\n]*[\x80-\xff]{3}[^\r\n]*", data[:100_000]):

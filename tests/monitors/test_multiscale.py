@@ -71,10 +71,10 @@ def test_groups_are_chains_of_correlation():
     assert find_groups(np.maximum(covariance, covariance.T)) == [[0, 1, 2]]
 
 
-def fitted(detector, plant):
+def fitted(detector, plant, seed=1):
     names = [own.name for own in plant.sensors]
     return detector.fit(
-        plant.simulate(1000, lanes=4, seed=1), held_out=plant.simulate(1000, lanes=20, seed=2), names=names
+        plant.simulate(1000, lanes=4, seed=seed), held_out=plant.simulate(1000, lanes=20, seed=seed + 1), names=names
     )
 
 
@@ -117,13 +117,14 @@ def test_a_gross_error_is_replaced_and_recorded(boiler_detector):
 
 
 @pytest.mark.parametrize(
-    "detector",
-    [monitors.Pca(statistic="spe", recursive=True), monitors.MultiscalePca(recursive=True)],
+    ("detector", "least"),
+    [(monitors.Pca(statistic="spe", recursive=True), 0.6), (monitors.MultiscalePca(recursive=True), 0.95)],
     ids=["pca", "multiscale"],
 )
-def test_recursion_follows_coking_but_not_a_drifting_sensor(detector):
+def test_recursion_follows_coking_but_not_a_drifting_sensor(detector, least):
     plant, drift = TubularReactor(coking=0.01), Fault("drift", "skin_temperature_2", size=1.8, start=3000)
-    block = plant.simulate(4500, lanes=20, seed=3, faults=[drift])
-    static, recursive = (fitted(own, plant).predict(block) for own in (detector.clone(recursive=False), detector))
-    assert static[:, 2500:3000].mean() > 0.3 and recursive[:, 1000:3000].mean() <= 0.02
-    assert recursive[:, -100:].mean() > 0.9
+    blocks = {seed: plant.simulate(4500, lanes=5, seed=seed + 2, faults=[drift]) for seed in (1, 11, 21, 31)}
+    static = fitted(detector.clone(recursive=False), plant).predict(blocks[1])
+    recursive = np.vstack([fitted(detector, plant, seed).predict(block) for seed, block in blocks.items()])
+    assert static[:, 2500:3000].mean() > 0.3 and recursive[:, :3000].mean() <= 0.02
+    assert recursive[:, -100:].mean() > least

@@ -170,6 +170,12 @@ def test_an_ambiguous_date_names_the_option_that_settles_it():
     assert read(text, date_order="mdy").stamp(0) == "2024-03-04T10:00:00"
 
 
+def test_a_stray_byte_and_wide_digits_spoil_nothing_else():
+    Path("table.csv").write_bytes("Température °C,débit m³,note\n\uff11.5,2.5,".encode() + b"\xe9\n1.7,2.1,\n")
+    table = read_table("table.csv", ReadOptions())
+    assert table.names == ["Température °C", "débit m³"] and table.values.tolist() == [[1.5, 2.5], [1.7, 2.1]]
+
+
 def test_time_zones_put_rows_in_their_true_order():
     table = read("time,flow\n2023-10-29T02:10+01:00,3.5\n2023-10-29T02:50+02:00,2.5\n2023-10-29T02:10+02:00,1.2\n")
     assert table.values.ravel().tolist() == [1.2, 2.5, 3.5]
