@@ -128,7 +128,7 @@ def sweep(
     resume: Resume = False,
     workers: Annotated[int | None, _option("N", "Ray workers; by default one per core.")] = None,
 ) -> None:
-    """Measure average run lengths over plants, detectors and fault sizes."""
+    """Measure average run lengths, to compare detectors."""
     where = {"engine": engine, "address": address, "resume": resume, "workers": workers}
     terminal.results(orchestration.sweep(sweep, out, overrides=_parsed(overrides), **where))  # type: ignore[arg-type]
 

@@ -13,6 +13,7 @@ from monitors.jit import inline, kernel
 from monitors.records import require
 
 _UNDECIDED, _NOVEL = -1, -2
+_RECEDING = 0.5  # of the distance from normal at which a streak began
 CONFIRMED, CANDIDATE, STREAK, CLOCK = range(4)
 
 
@@ -93,7 +94,10 @@ def _follow(block: np.ndarray, lanes: _Lanes, rules: tuple[int, float, float], o
                 _absorb(lanes, lane, last, row, status[STREAK])
             elif decision >= known and decision == status[CONFIRMED]:
                 _absorb(lanes, lane, decision, row, lanes.counts[lane, decision] + 1)
-            if status[STREAK] == needed and decision != _UNDECIDED:
+            receding = from_normal < _RECEDING * novelty * recent[(status[CLOCK] + 1) % needed]
+            if status[STREAK] == needed and decision == _NOVEL and status[CONFIRMED] and receding and needed > 1:
+                status[STREAK] = 0  # the way back from a fault is no new fault
+            elif status[STREAK] == needed and decision != _UNDECIDED:
                 status[CONFIRMED] = status[CANDIDATE] = _found_cluster(lanes, lane) if decision == _NOVEL else decision
             recent[status[CLOCK]] = from_normal / novelty
             status[CLOCK] = (status[CLOCK] + 1) % needed
