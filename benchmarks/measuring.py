@@ -58,7 +58,7 @@ def cost(*arguments: Any) -> Cost:
         with suppress(psutil.Error):
             peak = max(peak, sum(own.memory_full_info().pss for own in [process, *process.children(recursive=True)]))
         with suppress(psutil.TimeoutExpired):
-            process.wait(min(0.1 + (time.perf_counter() - begun) / 20, 3))
+            process.wait(0.1 + (time.perf_counter() - begun) / 10)  # looking is dear, and would slow the job
     seconds = time.perf_counter() - begun
     finish(process)
     return Cost(seconds, peak / 1e9)

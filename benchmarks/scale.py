@@ -52,22 +52,23 @@ def files() -> Rows:
 
 def sweeps() -> Rows:
     """The same runs as two plain processes that take half each, and on two Ray workers, start-up included."""
-    replicates, chart = 10_000_000, "monitors=[{kind='ewma', limit=2.814, known_parameters=true}]"
+    chart = "monitors=[{kind='ewma', limit=2.814, known_parameters=true}]"
     with tempfile.TemporaryDirectory() as folder:
 
         def sweep(name: str, count: int, *more: str) -> list[object]:
             sets = [f"--set={own}" for own in (chart, "shifts=[0, 0.25]", f"replicates={count}")]
             return ["sweep", "charts", *sets, "--out", Path(folder, name), *more]
 
-        for count in (replicates // 100, replicates // 10):
+        for count in (100_000, 1_000_000):
             yield cost(*sweep("local", count, "--engine=local")).row(f"{count:,} runs a shift, one process")
-        begun = time.perf_counter()
-        for process in [start(*sweep(name, replicates // 2, "--engine=local")) for name in "ab"]:
-            finish(process)
-        plain = time.perf_counter() - begun
-        yield {"job": f"{replicates:,} runs a shift, two plain processes", "time": duration(plain), "peak memory": "-"}
-        on_ray = cost(*sweep("ray", replicates, "--workers=2"))
-        yield on_ray.row(f"the same on two Ray workers: {plain / on_ray.seconds:.0%} of their speed")
+        for count in (10_000_000, 30_000_000):
+            begun = time.perf_counter()
+            for process in [start(*sweep(name, count // 2, "--engine=local")) for name in "ab"]:
+                finish(process)
+            plain = time.perf_counter() - begun
+            yield {"job": f"{count:,} runs a shift, two plain processes", "time": duration(plain), "peak memory": "-"}
+            on_ray = cost(*sweep("ray", count, "--workers=2"))
+            yield on_ray.row(f"the same on two Ray workers: {plain / on_ray.seconds:.0%} of their speed")
 
 
 def fleets() -> Rows:

@@ -4,6 +4,8 @@ import copy
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from monitors.records import pack, unpack
 from orchestration.errors import RunError, cause
 
@@ -52,10 +54,16 @@ def checked(output: Any) -> Any:
     return output
 
 
+def keep_freed_memory() -> None:
+    """Spare each block its page faults: glibc stops handing back pieces as large as one that it has seen freed."""
+    np.empty(30 * 2**20, dtype=np.uint8)
+
+
 class Host:
     """Runs one node for one shard of lanes at a time."""
 
     def __init__(self, node: Node) -> None:
+        keep_freed_memory()
         self.node = copy.copy(node)
         self._failure: Failure | None = None
 

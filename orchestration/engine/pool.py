@@ -9,7 +9,7 @@ from typing import Any, Self
 from threadpoolctl import threadpool_limits
 
 from orchestration.engine.cluster import cluster
-from orchestration.engine.graph import Failure, checked
+from orchestration.engine.graph import Failure, checked, keep_freed_memory
 from orchestration.engine.scheduler import check_engine
 from orchestration.engine.shipping import shipped
 from orchestration.errors import InputError, RunError, cause, demand
@@ -21,6 +21,7 @@ _RETRIES = 5  # after a lost worker; an exception is never retried
 
 def attempt(name: str, work: Callable[[], Any]) -> Any:
     """The result, or a `Failure` that names the task."""
+    keep_freed_memory()
     try:
         return work()
     except InputError:
