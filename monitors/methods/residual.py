@@ -14,11 +14,18 @@ _RIDGES = 10.0 ** np.arange(-6, 3)
 _FLOOR = 1e-8  # on residual variances: low enough to keep near-exact relations between tags
 _CAP = 30.0  # on one sample's statistic, so that an alarm ends soon after its cause
 _MOST_REGRESSORS = 3000
+_EXPLAINED = 0.8  # the share of a tag's variance that the others must explain for its level to be judged
+_FORGIVEN, _BREAK_WEIGHT = 20.0, 0.03  # on the squared distance from that level, in standard deviations
 
 
 @kernel
 def _smooth(
-    mapped: np.ndarray, gaps: np.ndarray, levels: np.ndarray, fitted: tuple[int, int, float], scores: np.ndarray
+    mapped: np.ndarray,
+    breaks: np.ndarray,
+    gaps: np.ndarray,
+    levels: np.ndarray,
+    fitted: tuple[int, int, float],
+    scores: np.ndarray,
 ) -> None:
     """`mapped` holds the whitened residuals, then the whitened lags; `gaps` counts each row's missing tags."""
     tags, rows, smoothing = fitted
@@ -27,14 +34,16 @@ def _smooth(
         for sample in range(mapped.shape[1]):
             row, missing = mapped[lane, sample], gaps[lane, sample + lags]
             surprise = distance = 0.0
+            broken = _FORGIVEN
             for column in range(tags):
                 surprise += row[column] * row[column]
+                broken = max(broken, breaks[lane, sample, column] ** 2)
             for column in range(tags, len(row)):
                 distance += row[column] * row[column]
             if gaps[lane, sample : sample + lags].sum() == lags * tags:
                 surprise, distance = surprise + distance, 0.0  # no past to go by: judge the level itself
             if missing < tags:
-                statistic = (surprise / (1.0 + distance / rows) + missing) / tags
+                statistic = (surprise / (1.0 + distance / rows) + missing) / tags + _BREAK_WEIGHT * (broken - _FORGIVEN)
                 levels[lane] += smoothing * (min(statistic, _CAP) - levels[lane])
             scores[lane, sample] = levels[lane]
 
@@ -65,10 +74,18 @@ def _regress(moments: np.ndarray, rows: int, tags: int) -> tuple[np.ndarray, np.
     return own + axes @ (pull / (variances + ridge)[:, None]), covariance, axes / np.sqrt(variances + ridge)
 
 
+def _relations(covariance: np.ndarray, rows: int) -> np.ndarray:
+    """Maps a row to each tag's distance from what the others imply; to 0 for a tag that they do not explain."""
+    precision = np.linalg.inv(covariance + (1e-4 + (len(covariance) / rows) ** 2) * np.eye(len(covariance)))
+    own = np.diag(precision)
+    return precision / np.sqrt(own) * (own * np.diag(covariance) > 1 / (1 - _EXPLAINED))
+
+
 class Residual(Detector):
     """Predicts each sample from the last few, and smooths Hotelling's T2 of the error.
 
-    The statistic is T2 / tags / (1 + leverage), about 1 in normal running. Gaps are marginalised out.
+    The statistic is T2 / tags / (1 + leverage), about 1 in normal running. The prediction soon takes in a lasting
+    offset, so a tag that stays far from what the others imply adds to it. Gaps are marginalised out.
 
     Attributes:
         lags: how many past samples the prediction uses.
@@ -105,6 +122,7 @@ class Residual(Detector):
                 moments, self.rows_ = moments + windows.T @ windows, self.rows_ + len(windows)
         require(self.rows_ > self.lags_ + 1, "the normal data is too broken by gaps to learn its dynamics")
         coefficients, covariance, lag_whitening = _regress(moments / self.rows_, self.rows_, tags)
+        self.relations_ = _relations(moments[-tags:, -tags:] / self.rows_, self.rows_)
         variances, axes = np.linalg.eigh(covariance)
         whitening = axes / np.sqrt(np.maximum(variances, _FLOOR))
         self.map_ = np.block([[-coefficients @ whitening, lag_whitening], [whitening, np.zeros(coefficients.T.shape)]])
@@ -131,10 +149,12 @@ class Residual(Detector):
             gaps = np.isnan(rows).sum(axis=2)
             fill_rows(windows, self._precision)
         mapped = (windows.reshape(-1, len(self.map_)) @ self.map_).reshape(windows.shape)
+        breaks = (windows.reshape(-1, len(self.map_))[:, -block.shape[2] :] @ self.relations_).reshape(block.shape)
         scores = np.empty(block.shape[:2])
-        _smooth(mapped, gaps, state["level"], (block.shape[2], self.rows_, float(self.smoothing)), scores)
-        return Evidence(scores, partial(self._blame, mapped))
+        _smooth(mapped, breaks, gaps, state["level"], (block.shape[2], self.rows_, float(self.smoothing)), scores)
+        return Evidence(scores, partial(self._blame, mapped, breaks))
 
-    def _blame(self, mapped: np.ndarray, cells: Cells) -> np.ndarray:
+    def _blame(self, mapped: np.ndarray, breaks: np.ndarray, cells: Cells) -> np.ndarray:
         residuals = mapped[*cells, : len(self.centre_)]
-        return ((residuals @ self._directions.mT) ** 2).max(axis=0)
+        lasting = len(self.centre_) * _BREAK_WEIGHT * np.maximum(breaks[cells] ** 2 - _FORGIVEN, 0)
+        return ((residuals @ self._directions.mT) ** 2).max(axis=0) + lasting

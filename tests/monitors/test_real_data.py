@@ -41,6 +41,16 @@ def test_with_a_dead_tag_the_rate_holds_and_faults_are_found(process, kind):
     assert event.variables[0] == "x4" and event.sizes[0] == pytest.approx(30, rel=0.25)
 
 
+def test_a_lasting_offset_stays_in_alarm_where_the_noise_is_slow_too():
+    signals = Gaussian(dimension=8, autocorrelation=0.9).simulate(3000, seed=1)[0]
+    rows = signals[:, :2] @ np.random.default_rng(0).uniform(0.5, 1.5, (2, 6)) + 0.2 * signals[:, 2:]
+    rows[2500:, 3] += 2.2
+    detector = monitors.Residual().fit(rows[:1000])
+    alarms = detector.predict(rows[1000:])
+    assert alarms[:1500].mean() <= 0.02 and alarms[1500:].mean() > 0.95
+    assert detector.contributions(rows[2500:])[100:].sum(axis=0).argmax() == 3
+
+
 def test_a_gap_gets_its_conditional_mean():
     random = np.random.default_rng(0)
     covariance, rows = np.cov(random.normal(size=(6, 10))), random.normal(size=(2, 30, 6))
