@@ -15,7 +15,8 @@ _FLOOR = 1e-8  # on residual variances: low enough to keep near-exact relations 
 _CAP = 30.0  # on one sample's statistic, so that an alarm ends soon after its cause
 _MOST_REGRESSORS = 3000
 _EXPLAINED = 0.8  # the share of a tag's variance that the others must explain for its level to be judged
-_FORGIVEN, _BREAK_WEIGHT = 20.0, 0.03  # on the squared distance from that level, in standard deviations
+# On the squared distance from that level, in standard deviations. It is capped, as real relations shift for good.
+_FORGIVEN, _WIDEST_BREAK, _BREAK_WEIGHT = 20.0, 120.0, 0.03
 
 
 @kernel
@@ -37,7 +38,7 @@ def _smooth(
             broken = _FORGIVEN
             for column in range(tags):
                 surprise += row[column] * row[column]
-                broken = max(broken, breaks[lane, sample, column] ** 2)
+                broken = max(broken, min(breaks[lane, sample, column] ** 2, _WIDEST_BREAK))
             for column in range(tags, len(row)):
                 distance += row[column] * row[column]
             if gaps[lane, sample : sample + lags].sum() == lags * tags:
