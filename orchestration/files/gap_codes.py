@@ -31,16 +31,16 @@ def _is_likely_code(value: float, column: np.ndarray) -> bool:
 
 def gap_codes(table: Table) -> dict[str, float]:
     """The likely code of each tag that has one."""
-    extremes = zip(np.fmin.reduce(table.values, axis=0), np.fmax.reduce(table.values, axis=0), strict=True)
-    found = {}
-    for name, column, (least, greatest) in zip(table.names, table.values.T, extremes, strict=True):
-        for value in (float(greatest), float(least)):
+    found, lows = {}, {}
+    for name, column in zip(table.names, table.values.T, strict=True):
+        lows[name] = float(np.fmin.reduce(column))
+        for value in (float(np.fmax.reduce(column)), lows[name]):
             if _is_likely_code(value, column):
                 found[name] = value
     # A code that is plain in one tag counts in the others too.
-    for name, least in zip(table.names, np.fmin.reduce(table.values, axis=0), strict=True):
+    for name, least in lows.items():
         if least in found.values() and (table.values[:, table.names.index(name)] == least).sum() > 1:
-            found.setdefault(name, float(least))
+            found.setdefault(name, least)
     return found
 
 

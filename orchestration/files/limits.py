@@ -13,8 +13,13 @@ def check_memory(needed: float) -> None:
     require_memory(needed, "reading it", "export less")
 
 
-def check_bytes(size: int, verb: str = "has") -> None:
+def check_length(size: int, verb: str = "has") -> None:
     require(size <= MOST_BYTES, f"it {verb} more than the limit of {MOST_BYTES // 2**30} GB; export less")
+
+
+def check_bytes(size: int, verb: str = "has") -> None:
+    """For a file that is taken into memory whole."""
+    check_length(size, verb)
     check_memory(2 * size)
 
 

@@ -1,22 +1,26 @@
 """Reading one file or data frame: the layouts compete, and the best whose books balance is taken."""
 
-from typing import Any, NamedTuple
+import io
+from typing import Any, BinaryIO, NamedTuple
 
+from orchestration.errors import InputError
 from orchestration.files.books import Books, NoTable, Unbalanced
 from orchestration.files.columns.column import Columns
 from orchestration.files.columns.from_cells import from_cells
 from orchestration.files.columns.from_frames import from_frame, from_typed_file
 from orchestration.files.containers.delimited import Delimited
-from orchestration.files.containers.encodings import to_utf8
+from orchestration.files.containers.encodings import text_of
 from orchestration.files.containers.finding import Member
-from orchestration.files.containers.grid import Grid
 from orchestration.files.containers.typed_files import is_typed_file
 from orchestration.files.containers.workbook import is_workbook, read_sheet
 from orchestration.files.layouts.registry import proposals
+from orchestration.files.limits import check_bytes
 from orchestration.files.options import ReadOptions
 from orchestration.files.roles.survey import Survey
 from orchestration.files.series.block import Block
 from orchestration.files.series.harvest import harvest
+
+_MARK_BYTES = 16
 
 
 class Content(NamedTuple):
@@ -30,19 +34,30 @@ class Content(NamedTuple):
     books: Books
 
 
-def _columns(source: Any, options: ReadOptions, labels: str | None, books: Books) -> Columns:
+def _whole(file: BinaryIO) -> bytes:
+    check_bytes(file.seek(0, io.SEEK_END))
+    file.seek(0)
+    return file.read()
+
+
+def _file_columns(file: BinaryIO, options: ReadOptions, labels: str | None, books: Books) -> Columns:
     """A file's kind is told by its first bytes."""
+    head = file.read(_MARK_BYTES)
+    if is_typed_file(head):
+        return from_typed_file(_whole(file), options, books)
+    if is_workbook(head):
+        return from_cells(read_sheet(_whole(file), options.sheet, books), options, labels, books)
+    return from_cells(Delimited(text_of(file, options.encoding, books)), options, labels, books)
+
+
+def _columns(source: Any, options: ReadOptions, labels: str | None, books: Books) -> Columns:
     if not isinstance(source, Member):
         return from_frame(source, options, books)
-    data = source.load()
-    if is_typed_file(data):
-        return from_typed_file(data, options, books)
-    grid: Grid
-    if is_workbook(data):
-        grid = read_sheet(data, options.sheet, books)
-    else:
-        grid = Delimited(data := to_utf8(data, options.encoding, books))
-    return from_cells(grid, options, labels, books)
+    try:
+        with source.open() as file:
+            return _file_columns(file, options, labels, books)
+    except OSError as error:
+        raise InputError(f"it cannot be read ({error})") from None
 
 
 def read_content(source: Any, options: ReadOptions, labels: str | None, date_hint: str | None) -> Content:
@@ -50,11 +65,12 @@ def read_content(source: Any, options: ReadOptions, labels: str | None, date_hin
     opening = Books()
     survey = Survey(_columns(source, options, labels, opening), options, labels, date_hint)
     failures = []
-    for layout, proposal in proposals(survey):
+    found_layouts = proposals(survey)
+    for layout, proposal in found_layouts:
         books = Books()
         books.absorb(opening)
         try:
-            found = harvest(survey, proposal, books)
+            found = harvest(survey, proposal, books, is_last=proposal is found_layouts[-1][1])
         except Unbalanced as failure:
             failures.append(failure)
             continue

@@ -13,7 +13,7 @@ _MOST_GAPS = 0.05  # as a share of the rows
 @dataclass
 class Table:
     names: list[str]
-    values: np.ndarray  # (rows, tags)
+    values: np.ndarray  # (rows, tags); as it is read, each tag lies in one piece
     times: np.ndarray | None = None  # datetime64, as on the clock
     utc_offset: int | None = None  # minutes
     units: dict[str, str] = field(default_factory=dict)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from orchestration.errors import InputError, require
 from orchestration.files.books import Books
 from orchestration.files.columns.header import Header
 from orchestration.files.columns.headings import tidy_name
-from orchestration.files.containers.grid import Grid, Rows
+from orchestration.files.containers.grid import Grid, Plain, Rows
 from orchestration.files.spelling.names import is_time_name
 from orchestration.files.spelling.patterns import TIME_PATTERNS, is_value
 from orchestration.files.spelling.units import are_alike, looks_like_a_unit, tidy_unit
@@ -34,6 +34,12 @@ class Stretch(NamedTuple):
     lines: np.ndarray
 
 
+def _without_blank_rows(rows: Rows) -> Rows:
+    if not rows.cells.to_series(0).has_nulls():
+        return rows
+    return rows.part(rows.cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy())
+
+
 class Body:
     """Sorts the rows. A later header may have the columns in another order, or add some to `names`."""
 
@@ -50,20 +56,32 @@ class Body:
     def _filled(row: list[str]) -> tuple[str, ...]:
         return tuple(cell for cell in row if cell)
 
-    def stretches(self) -> Iterator[Stretch]:
-        for rows in self._grid.body(self._header.first_row):
+    def stretches(self, plain_columns: Callable[[], Plain]) -> Iterator[Stretch]:
+        """The columns that `plain_columns` names at the time may come as numbers, where all rows are data."""
+        for piece in self._grid.body(self._header.first_row):
+            plain = self._plain_places(plain_columns())
+            rows = _without_blank_rows(piece(plain))
+            if plain.places and len(self._suspects(rows)):
+                rows = _without_blank_rows(piece(Plain()))
             self._books.receive(rows.filled())
-            is_blank = rows.cells.select(pl.all_horizontal(pl.all().is_null())).to_series().to_numpy()
-            rows = rows.part(~is_blank) if is_blank.any() else rows
             yield from self._sorted(rows)
+
+    def _plain_places(self, plain: Plain) -> Plain:
+        """The cells by which rows are told apart stay text."""
+        columns, telling = set(plain.places), {0, *self._probes()}
+        places = [at for at, column in enumerate(self._places) if column in columns and at not in telling]
+        return Plain(places, plain.mark) if places else Plain()
+
+    def _probes(self) -> list[int]:
+        """The cells of a row that hold its time, or in a table with no times, its first numbers."""
+        wanted = "time" if self._is_timed else "number"
+        probes = [at for at, column in enumerate(self._places) if self._header.kinds[column : column + 1] == [wanted]]
+        return probes if self._is_timed else probes[:_PROBES]
 
     def _suspects(self, rows: Rows) -> np.ndarray:
         """The rows that have no time, or in a table with no times, no number in front."""
-        kinds = self._header.kinds
-        wanted = "time" if self._is_timed else "number"
-        probes = [at for at, column in enumerate(self._places) if kinds[column : column + 1] == [wanted]]
         suspects = np.arange(len(rows.lines))
-        for at in probes if self._is_timed else probes[:_PROBES]:
+        for at in self._probes():
             for pattern in TIME_PATTERNS if self._is_timed else [r"^[-+]?[.,]?\d"]:
                 if at < rows.cells.width and len(suspects):
                     fits = rows.cells.to_series(at).gather(suspects).str.contains(pattern).fill_null(False)
@@ -76,8 +94,11 @@ class Body:
 
     def _sorted(self, rows: Rows) -> Iterator[Stretch]:
         while len(rows.lines):
-            is_data = np.ones(len(rows.lines), bool)
             suspects = self._suspects(rows)
+            if not len(suspects):
+                yield self._placed(rows, self._places)
+                return
+            is_data = np.ones(len(rows.lines), bool)
             places, end = self._places, len(rows.lines)
             for row, found in zip(suspects.tolist(), rows.cells[suspects].iter_rows(), strict=True):
                 cells = [cell or "" for cell in found]

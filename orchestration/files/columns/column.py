@@ -25,6 +25,7 @@ class Column:
     heading: str = ""  # all the text above the column
     moments: Times | None = None  # if a data frame has typed it so
     parts: list["Column"] = field(default_factory=list)  # the file's columns, if it was merged from several
+    place: int | None = None  # of its numbers in the `store` of its table
 
     @property
     def shown_name(self) -> str:
@@ -42,6 +43,8 @@ class Column:
 
     @cached_property
     def filled(self) -> int:
+        if self.moments is None and not len(self.texts):  # without `is_filled`, which would be kept
+            return len(self.numbers) - int(np.count_nonzero(np.isnan(self.numbers)))
         return int(self.is_filled.sum())
 
     @cached_property
@@ -91,6 +94,7 @@ class Columns(NamedTuple):
     columns: list[Column]
     lines: np.ndarray  # where each row stands, from 1
     line_word: str = "line"  # what messages call that
+    store: np.ndarray | None = None  # (at least the rows, columns), if the columns' numbers are parts of one array
 
     def place(self, row: int) -> str:
         return f"{self.line_word} {self.lines[row]:,}"

@@ -1,5 +1,6 @@
 """From cells of text to columns."""
 
+import statistics
 from collections import defaultdict
 from itertools import pairwise
 
@@ -11,11 +12,15 @@ from orchestration.files.books import Books, NoTable
 from orchestration.files.columns.body import Body, Stretch
 from orchestration.files.columns.column import Column, Columns
 from orchestration.files.columns.header import Header, find_header, has_times_across
-from orchestration.files.containers.grid import Grid, transposed
-from orchestration.files.limits import MOST_COLUMNS, MOST_TAGS, check_size
+from orchestration.files.containers.grid import Grid, Plain, transposed
+from orchestration.files.limits import MOST_COLUMNS, MOST_TAGS, check_memory, check_size
 from orchestration.files.options import ReadOptions, as_list
 from orchestration.files.spelling.names import is_flag_name, mentions_time
 from orchestration.files.spelling.numbers import decimal_marks, to_numbers
+
+_BYTES_PER_TEXT = 32  # beside its letters
+_TELLING_ROWS = 500
+_WITH_DECIMALS = r"^[-+]?\d*[.,]\d+$"
 
 
 def _check_tag_count(grid: Grid, header: Header) -> None:
@@ -55,16 +60,18 @@ def _enter_header(grid: Grid, header: Header, books: Books) -> None:
 class _Parser:
     """Fills columns, a stretch of rows at a time."""
 
-    def __init__(self, most_rows: int, options: ReadOptions, labels: str | None) -> None:
+    def __init__(self, most_rows: int, width: int, options: ReadOptions, labels: str | None) -> None:
         self._most_rows, self._options = most_rows, options
+        self._store = np.full((most_rows, width), np.nan, order="F")
         spelt_as_is = [labels or "", *as_list(options.tag_column)]
         if options.time_format:
             spelt_as_is += [options.time_column or "1,2,3"]
         self._spelt_as_is = {fold(part) for name in spelt_as_is if name for part in (name, *name.split(","))}
-        self._numbers: dict[int, np.ndarray] = {}
+        self._numbers = dict(enumerate(self._store.T))  # a later header may add to them
         self._texts: dict[int, list[pl.DataFrame]] = defaultdict(list)
         self._lines: list[np.ndarray] = []
         self._rows = 0
+        self._spelt: set[int] = set()  # the columns whose text is kept
         self.marks: dict[int, str] = {}  # each column's decimal mark
         self._marks_are_proven = False
 
@@ -73,12 +80,21 @@ class _Parser:
         if self._options.decimal:
             self.marks = dict.fromkeys(range(len(names)), self._options.decimal)
         elif not self._marks_are_proven or stretch.cells.keys() - self.marks.keys():
-            marks = decimal_marks(list(stretch.cells.values()), [names[index] for index in stretch.cells])
-            found = dict(zip(stretch.cells, marks, strict=True))
+            texts = {index: cells for index, cells in stretch.cells.items() if cells.dtype == pl.String}
+            marks = decimal_marks(list(texts.values()), [names[index] for index in texts])
+            found = dict(zip(texts, marks, strict=True))
             self.marks = found | self.marks if self._marks_are_proven else found
-            self._marks_are_proven |= any(
-                cells.str.contains(r"^[-+]?\d*[.,]\d+$").any() for cells in stretch.cells.values()
-            )
+            self._marks_are_proven |= any(cells.str.contains(_WITH_DECIMALS).any() for cells in texts.values())
+
+    def plain_columns(self) -> Plain:
+        """Those that have held nothing but numbers so far, with the commonest decimal mark."""
+        marks = {
+            index: mark for index, mark in self.marks.items() if index not in self._texts and index not in self._spelt
+        }
+        if not marks or not (self._marks_are_proven or self._options.decimal):
+            return Plain()
+        usual = statistics.mode(marks.values())
+        return Plain([index for index, mark in marks.items() if mark == usual], usual)
 
     def _keeps_text(self, index: int, name: str) -> bool:
         """Whether "007" must stay "007"."""
@@ -88,14 +104,24 @@ class _Parser:
     def add(self, stretch: Stretch, names: list[str]) -> None:
         self._settle_marks(stretch, names)
         rows = slice(self._rows, self._rows + len(stretch.lines))
+        text_bytes = 0
         for index, cells in stretch.cells.items():
             if index not in self._numbers:
                 check_size(self._most_rows, len(names), MOST_COLUMNS, bytes_per_cell=0)
+                check_memory(8 * self._most_rows)
                 self._numbers[index] = np.full(self._most_rows, np.nan)
-            numbers, texts = to_numbers(cells, self.marks[index], names[index], self._keeps_text(index, names[index]))
+            if cells.dtype.is_float():
+                self._numbers[index][rows] = cells.to_numpy()
+                continue
+            if self._keeps_text(index, names[index]):
+                self._spelt.add(index)
+            numbers, texts = to_numbers(cells, self.marks[index], names[index], index in self._spelt)
             self._numbers[index][rows] = numbers
             if len(texts):
                 self._texts[index].append(texts.with_columns(pl.col("row") + self._rows))
+                text_bytes += int(texts.estimated_size()) + _BYTES_PER_TEXT * len(texts)
+        if len(stretch.lines) > _TELLING_ROWS:  # the rest will have about as much text
+            check_memory(text_bytes * (self._most_rows - rows.stop) / len(stretch.lines))
         self._lines.append(stretch.lines)
         self._rows = rows.stop
 
@@ -104,13 +130,14 @@ class _Parser:
             raise NoTable("it has no rows of data")
         columns = []
         for index, name in enumerate(names):
-            column = Column(name, self._numbers.get(index, np.full(self._rows, np.nan))[: self._rows], heading=name)
+            numbers = self._numbers[index][: self._rows] if index in self._numbers else np.full(self._rows, np.nan)
+            column = Column(name, numbers, heading=name, place=index if index < self._store.shape[1] else None)
             if index in self._texts:
                 column.texts = pl.concat(self._texts[index], rechunk=True)
             if index < len(header.names):
                 column.unit, column.heading = header.units[index], header.headings[index]
             columns.append(column)
-        return Columns(columns, np.concatenate(self._lines))
+        return Columns(columns, np.concatenate(self._lines), store=self._store)
 
 
 def from_cells(grid: Grid, options: ReadOptions, labels: str | None, books: Books) -> Columns:
@@ -127,12 +154,12 @@ def from_cells(grid: Grid, options: ReadOptions, labels: str | None, books: Book
     check_size(0, max(map(len, grid.head), default=0), MOST_COLUMNS)
     header = find_header(grid, options.header_row)
     _check_tag_count(grid, header)
-    check_size(grid.most_rows, len(header.names), MOST_COLUMNS, bytes_per_cell=17)
+    check_size(grid.most_rows, len(header.names), MOST_COLUMNS, bytes_per_cell=9)
     _enter_header(grid, header, books)
 
     body = Body(grid, header, books)
-    parser = _Parser(grid.most_rows, options, labels)
-    for stretch in body.stretches():
+    parser = _Parser(grid.most_rows, len(header.names), options, labels)
+    for stretch in body.stretches(parser.plain_columns):
         parser.add(stretch, body.names)
     if "," in parser.marks.values():
         books.note("Numbers were read with a decimal comma.")

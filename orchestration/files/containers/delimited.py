@@ -4,19 +4,22 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from orchestration.errors import require
 from orchestration.files.books import NoTable
-from orchestration.files.containers.grid import HEAD_LINES, Rows, blanks_as_null
+from orchestration.files.containers.grid import HEAD_LINES, Piece, Plain, Rows, blanks_as_null
 from orchestration.files.containers.spaced import tabbed
-from orchestration.files.limits import MOST_COLUMNS, check_size
+from orchestration.files.containers.text import REWRITTEN, Text, count_line_feeds
+from orchestration.files.limits import MOST_COLUMNS, check_memory, check_size
 from orchestration.files.spelling.patterns import is_value
 
-_CHUNK_BYTES = 32 * 2**20
-_CHUNK_CELLS = 8_000_000
+_HEAD_BYTES = 32 * 2**20
+_CHUNK_CELLS = 4_000_000
+_LONGEST_CELL = 2**16
 _PADDING = b' \t\r\v\f"'
 _LONGEST_LINE = 2**23
 _MOST_LINES_IN_A_CELL = 30
@@ -48,15 +51,17 @@ def _separator(lines: list[str]) -> str:
     return " " if one_column and "," not in lines[0] else ","
 
 
-def _first_lines(data: bytes) -> list[str]:
-    stream = io.BytesIO(data)
+def _first_lines(text: Text) -> list[str]:
     lines: list[str] = []
-    while len(lines) < HEAD_LINES and stream.tell() < (_CHUNK_BYTES if len(lines) < 50 else 2**22):
-        line = stream.readline(_LONGEST_LINE)
+    size = 0
+    for line in (line for piece in text.pieces() for line in io.BytesIO(piece)):
+        if size < 4096 and b"\0" in line[: 4096 - size]:
+            raise NoTable("it is not a table; save it as CSV, xlsx or Parquet")
         require(len(line) < _LONGEST_LINE, f"line {len(lines) + 1} is longer than the limit of 8 MB")
-        if not line:
-            break
         lines.append(line.decode())
+        size += len(line)
+        if len(lines) == HEAD_LINES or size >= (_HEAD_BYTES if len(lines) < 50 else 2**22):
+            break
     return lines
 
 
@@ -88,59 +93,108 @@ def _rows(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
         first += count
 
 
+def _chunks(text: Text, start: int, width: int) -> Iterator[tuple[bytes, int]]:
+    """The text from a byte on, cut between rows into chunks of not too many cells; each with its line feeds."""
+    rest = b""
+    for piece in text.pieces():
+        data = rest + piece[start:]
+        start = max(start - len(piece), 0)
+        end = _end_of_rows(data)
+        yield from _halved(data[:end], width)
+        rest = data[end:]
+    yield from _halved(rest, width)
+
+
+def _end_of_rows(data: bytes) -> int:
+    """Before the last lines, if a quoted cell is still open in them. A stray quote further up counts for nothing."""
+    end = len(data)
+    is_open = b'"' in data and data.count(b'"') % 2 == 1
+    while is_open and end:
+        line_start = data.rfind(b"\n", 0, end - 1) + 1
+        is_open = data.count(b'"', line_start, end) % 2 == 0
+        end = line_start
+        if len(data) - end > _LONGEST_CELL:
+            return len(data)
+    return end
+
+
+def _halved(data: bytes, width: int) -> Iterator[tuple[bytes, int]]:
+    """Short or blank lines under a wide header make far more cells than they have bytes."""
+    lines = count_line_feeds(data)
+    middle = data.rfind(b"\n", 0, len(data) // 2) + 1 or data.find(b"\n") + 1
+    if lines * width > _CHUNK_CELLS and lines > 1:
+        middle = _end_of_rows(data[:middle]) or middle
+        yield from _halved(data[:middle], width)
+        yield from _halved(data[middle:], width)
+    elif data:
+        yield data, lines
+
+
+def _are_plain(cells: pl.DataFrame, chunk: bytes, mark: str) -> bool:
+    """Polars also takes "nan" and "inf" for numbers, and beside decimal commas it misreads a thousands point."""
+    if not np.isfinite(cells.select(pl.selectors.float()).sum().row(0)).all():
+        return False
+    if mark == ".":
+        return True
+    texts = cells.select(pl.selectors.string()).get_columns()
+    return chunk.count(b".") == sum(text.str.count_matches(".", literal=True).sum() for text in texts)
+
+
 class Delimited:
     """A text table, as a `Grid`."""
 
-    def __init__(self, data: bytes) -> None:
-        if not re.search(rb"\S", data):
+    def __init__(self, text: Text) -> None:
+        lines = _first_lines(text)
+        if not any(map(str.strip, lines)) and not any(piece.strip() for piece in text.pieces()):
             raise NoTable("it is empty")
         csv.field_size_limit(2**31 - 1)
-        self._separator = _separator([line for line in _first_lines(data) if line.strip()] or [""])
+        self._separator = _separator([line for line in lines if line.strip()] or [""])
         if self._separator == " ":
-            data, self._separator = tabbed(data), "\t"
-        lines = _first_lines(data)
+            check_memory(2 * sum(map(len, text.pieces())))
+            text, self._separator = Text(io.BytesIO(tabbed(b"".join(text.pieces())))), "\t"
+            lines = _first_lines(text)
         starts, rows = zip(*_rows(lines or [""], self._separator), strict=True)
         self.head = list(rows)
         self.head_lines = [start + 1 for start in starts]
-        self.most_rows = data.count(b"\n") + 1
-        self._data = data
+        self.most_rows = sum(map(count_line_feeds, text.pieces())) + 1
+        self._text = text
         self._line_starts = np.cumsum([0, *(len(line.encode()) for line in lines)])
 
-    def body(self, first_row: int) -> Iterator[Rows]:
+    def body(self, first_row: int) -> Iterator[Piece]:
         width = max(*map(len, self.head[first_row:]), 1)
         line = self.head_lines[first_row]
-        at = int(self._line_starts[line - 1])
-        while at < len(self._data):
-            chunk = self._data[at : self._end_of_chunk(at, width)]
-            at += len(chunk)
-            rows = self._quickly(chunk, width) or self._line_by_line(chunk)
-            yield rows._replace(lines=rows.lines + line)
-            line += chunk.count(b"\n")
+        for chunk, line_feeds in _chunks(self._text, int(self._line_starts[line - 1]), width):
+            require(line + line_feeds <= self.most_rows, REWRITTEN)
+            lines = line + np.arange(line_feeds + (not chunk.endswith(b"\n")))
+            yield partial(self._parsed, chunk, lines, width)
+            line += line_feeds
 
-    def _end_of_chunk(self, start: int, width: int) -> int:
-        data, size = self._data, _CHUNK_BYTES
-        while data.count(b"\n", start, start + size) * width > _CHUNK_CELLS and size > 2:
-            size //= 2
-        stop = data.find(b"\n", start + size) + 1 or len(data)
-        if data.count(b'"', start, stop) % 2 and (closing := data.find(b'"', stop, stop + 2**16)) >= 0:
-            return data.find(b"\n", closing) + 1 or len(data)
-        return stop
+    def _parsed(self, chunk: bytes, lines: np.ndarray, width: int, plain: Plain) -> Rows:
+        for expected in [plain, Plain()] if plain.places else [plain]:
+            cells = self._quickly(chunk, width, expected)
+            if cells is not None and len(cells) == len(lines):
+                return Rows(cells, lines)
+        rows = self._line_by_line(chunk)
+        return rows._replace(lines=rows.lines + lines[0])
 
-    def _quickly(self, chunk: bytes, width: int) -> Rows | None:
-        """None unless each line is a row of at most `width` cells, quoted in the regular way."""
+    def _quickly(self, chunk: bytes, width: int, plain: Plain) -> pl.DataFrame | None:
+        """None unless each row has at most `width` cells, quoted in the regular way, and is as plain as expected."""
         separator = self._separator.encode()
         if b'"' in chunk and separator + b' "' in chunk:
             return None
-        schema = {str(index): pl.String for index in range(width)}
+        numeric = set(plain.places)
+        schema = {str(place): pl.Float64() if place in numeric else pl.String() for place in range(width)}
         try:  # the first line only sets the width
-            text = separator.join([b"x"] * width) + b"\n" + chunk
-            cells = pl.read_csv(text, has_header=False, separator=self._separator, schema=schema)[1:]
+            text = separator.join([b"0"] * width) + b"\n" + chunk
+            cells = pl.read_csv(
+                text, has_header=False, separator=self._separator, schema=schema, decimal_comma=plain.mark == ","
+            )[1:]
         except pl.exceptions.PolarsError:
             return None
-        if len(cells) != chunk.count(b"\n") + (not chunk.endswith(b"\n")):
+        if not numeric.isdisjoint(range(width)) and not _are_plain(cells, chunk, plain.mark):
             return None
         may_be_padded = not chunk.isascii() or any(sign in chunk for sign in _PADDING if sign != separator[0])
-        return Rows(blanks_as_null(cells) if may_be_padded else cells, np.arange(len(cells)))
+        return blanks_as_null(cells) if may_be_padded else cells
 
     def _line_by_line(self, chunk: bytes) -> Rows:
         starts, rows = zip(*_rows(list(io.StringIO(chunk.decode(), newline="\n")), self._separator), strict=True)

@@ -1,14 +1,16 @@
-"""From the bytes of a text file to UTF-8."""
+"""Which encoding a text file is in."""
 
 import codecs
+import io
 import re
 import unicodedata
+from typing import BinaryIO
 
-from orchestration.errors import InputError
-from orchestration.files.books import Books, NoTable
-from orchestration.files.limits import check_memory
+from orchestration.files.books import Books
+from orchestration.files.containers.text import Text, raw_pieces
 
-_CHUNK_BYTES = 32 * 2**20
+_HEAD_BYTES = 4096
+_SAMPLE_BYTES = 32 * 2**20
 _LATIN = ("cp1252", "cp1250", "cp1254")
 _OTHER_SCRIPTS = ("gb18030", "cp949", "cp932", "big5", "cp1251", "cp1253")
 # A header is too short for statistics, but it usually has one of these words: time, date, flow, pressure and the like.
@@ -30,16 +32,20 @@ _MARKS = [
 ]
 
 
-def _is_utf8(data: bytes) -> bool:
-    if data.isascii():
-        return True
-    decoder = codecs.getincrementaldecoder("utf-8")()
+def _foreign_sample(file: BinaryIO) -> bytes | None:
+    """None if the file is in UTF-8; or else some of it, from just before it stops being plain ASCII."""
+    decoder, plain_bytes, is_plain = codecs.getincrementaldecoder("utf-8")(), 0, True
     try:
-        for first in range(0, len(data), _CHUNK_BYTES):
-            decoder.decode(data[first : first + _CHUNK_BYTES], final=first + _CHUNK_BYTES >= len(data))
+        for piece in raw_pieces(file, file.seek(0, io.SEEK_END)):
+            if is_plain := is_plain and piece.isascii():
+                plain_bytes += len(piece)
+            else:
+                decoder.decode(piece)
+        decoder.decode(b"", final=True)
     except UnicodeDecodeError:
-        return False
-    return True
+        file.seek(max(plain_bytes - _HEAD_BYTES, 0))
+        return file.read(_SAMPLE_BYTES)
+    return None
 
 
 def _oddness(text: str) -> int:
@@ -89,37 +95,32 @@ def _likeliest(sample: bytes, candidates: list[str]) -> str:
     return name if name in candidates else candidates[0]
 
 
-def _guess_encoding(data: bytes, books: Books) -> str:
+def _guess_encoding(file: BinaryIO, head: bytes, books: Books) -> str | None:
+    """None for sound UTF-8."""
     for mark, name in _MARKS:
-        if data.startswith(mark):
+        if head.startswith(mark):
             return name
-    head = data[:4096]
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if _is_utf8(data):
-        return "utf-8"
-    text = data[:_CHUNK_BYTES].decode(errors="replace")
+    sample = _foreign_sample(file)
+    if sample is None:
+        return None
+    text = sample.decode(errors="replace")
     if 0 < 3 * text.count("\ufffd") < len(re.findall(r"[^\x00-\x7f]", text[:1_000_000])):
         books.note("Some bytes are not UTF-8, as the rest is, and were replaced.")
         return "utf-8-sig"
-    name = _code_page(data)
+    name = _code_page(sample)
     books.note(f"The text is not UTF-8, and was read as {name}; --encoding chooses another.")
     return name
 
 
-def to_utf8(data: bytes, encoding: str | None, books: Books) -> bytes:
-    """The text in UTF-8, with line feeds and without a byte-order mark."""
-    name = encoding or _guess_encoding(data, books)
-    if name != "utf-8" or encoding:
-        check_memory(5 * len(data))
-        try:
-            data = data.decode(name, "strict" if encoding else "replace").encode()
-        except (LookupError, UnicodeError) as error:
-            raise InputError(f"it cannot be read as {name} ({error}); try another --encoding") from None
-    while data.startswith(codecs.BOM_UTF8):
-        data = data.removeprefix(codecs.BOM_UTF8)
-    if data.endswith((b"\0", b"\x1a")):
-        data = data.rstrip(b"\0\x1a")
-    if b"\0" in data[:4096]:
-        raise NoTable("it is not a table; save it as CSV, xlsx or Parquet")
-    return re.sub(rb"\r+\n|\r", b"\n", data) if b"\r" in data else data
+def text_of(file: BinaryIO, encoding: str | None, books: Books) -> Text:
+    """`encoding` is the one that the user names, if any."""
+    file.seek(0)
+    head = file.read(_HEAD_BYTES)
+    if not encoding:
+        return Text(file, _guess_encoding(file, head, books))
+    has_mark = head.startswith(tuple(mark for mark, _ in _MARKS))
+    if not has_mark and (wide := re.fullmatch(r"(?i)u(?:tf)?[-_ ]?(16|32)", encoding)):
+        encoding = f"utf-{wide[1]}-le"  # a piecewise decoder does not assume a byte order
+    return Text(file, encoding, is_strict=True)

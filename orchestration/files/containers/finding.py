@@ -12,14 +12,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path, PurePath
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from orchestration.errors import InputError, require
 from orchestration.files.books import Books
-from orchestration.files.limits import check_bytes
+from orchestration.files.limits import check_bytes, check_length
 
 _TABLES = re.compile(r"(?i)\.(?:csv|tsv|txt|dat|prn|log|asc|lvm|xls[xmb]?|ods|parquet|pq|arrow|feather|gz|zip|\d+)$")
-_ZIP = b"PK\x03\x04"
+_ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
 _PIECE_BYTES = 2**24
 
 
@@ -27,7 +27,7 @@ class Member(NamedTuple):
     """One file, on disk or in an archive."""
 
     name: str  # within its folder or archive; empty for a file that was named itself
-    load: Callable[[], bytes]
+    open: Callable[[], BinaryIO]  # gives a file that can seek
 
 
 @contextmanager
@@ -73,7 +73,7 @@ def files_of(path: Path) -> list[Path]:
 
 def _gunzipped(data: bytes) -> bytes:
     """A gzip file does not say reliably how large it is, so it is counted before it is kept."""
-    if not data.startswith(b"\x1f\x8b"):
+    if not data.startswith(_GZIP):
         return data
     size = 0
     with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
@@ -84,17 +84,27 @@ def _gunzipped(data: bytes) -> bytes:
         return stream.read(size)
 
 
-def _load_file(path: Path) -> bytes:
+def _open_file(path: Path) -> BinaryIO:
+    """A pipe or a gzip file is taken into memory, and any other file stays on the disk."""
     with _readable():
-        check_bytes(path.stat().st_size)
-        return _gunzipped(path.read_bytes())
+        size = path.stat().st_size
+        check_length(size)
+        if path.is_file() and not _starts_with(path, _GZIP):
+            return path.open("rb")
+        check_bytes(size)
+        return io.BytesIO(_gunzipped(path.read_bytes()))
 
 
-def _load_packed(path: Path, name: str) -> bytes:
+def _open_packed(path: Path, name: str) -> BinaryIO:
     with _readable(), zipfile.ZipFile(path) as archive, archive.open(name) as stream:
         size = archive.getinfo(name).file_size
         check_bytes(size, "unpacks to")
-        return _gunzipped(stream.read(size))
+        return io.BytesIO(_gunzipped(stream.read(size)))
+
+
+def _starts_with(path: Path, mark: bytes) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(mark)) == mark
 
 
 def is_workbook_archive(names: list[str]) -> bool:
@@ -106,9 +116,8 @@ def _packed_names(path: Path) -> list[str] | None:
     if not path.is_file():  # a pipe can be read only once
         return None
     with _readable():
-        with path.open("rb") as file:
-            if file.read(len(_ZIP)) != _ZIP:
-                return None
+        if not _starts_with(path, _ZIP):
+            return None
         with zipfile.ZipFile(path) as archive:
             entries = archive.infolist()
     names = [entry.filename for entry in entries if entry.filename and not entry.is_dir()]
@@ -133,8 +142,8 @@ def _tables_among(members: list[Member], books: Books) -> list[Member]:
 def _unpacked(path: Path, name: str, books: Books) -> list[Member]:
     packed = _packed_names(path)
     if packed is None:
-        return [Member(name, partial(_load_file, path))]
-    members = [Member(f"{name}/{inner}".lstrip("/"), partial(_load_packed, path, inner)) for inner in packed]
+        return [Member(name, partial(_open_file, path))]
+    members = [Member(f"{name}/{inner}".lstrip("/"), partial(_open_packed, path, inner)) for inner in packed]
     return _tables_among(members, books)
 
 
@@ -149,7 +158,7 @@ def members_of(path: Path, books: Books) -> list[Member]:
         return members
     require(files, "no file fits this pattern" if is_pattern(path) else "it is a folder with no files")
     root = Path(os.path.commonpath([file.parent for file in files]))
-    found = [Member(file.relative_to(root).as_posix(), partial(_load_file, file)) for file in files]
+    found = [Member(file.relative_to(root).as_posix(), partial(_open_file, file)) for file in files]
     members = []
     for member in found if is_pattern(path) else _tables_among(found, books):
         try:

@@ -1,6 +1,6 @@
 """Cells of text in rows and columns, wherever they come from."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,7 +12,7 @@ HEAD_LINES = 600
 
 
 class Rows(NamedTuple):
-    cells: pl.DataFrame  # text, and null where a cell is empty
+    cells: pl.DataFrame  # text or `Plain` numbers, and null where a cell is empty
     lines: np.ndarray  # each row's line in the file, from 1
 
     def part(self, rows: slice | np.ndarray) -> "Rows":
@@ -20,7 +20,18 @@ class Rows(NamedTuple):
         return Rows(self.cells[rows] if isinstance(rows, slice) else self.cells.filter(rows), self.lines[rows])
 
     def filled(self) -> int:
-        return sum(column.count() for column in self.cells)
+        return self.cells.height * self.cells.width - sum(self.cells.null_count().row(0))
+
+
+class Plain(NamedTuple):
+    """The cells of a row that are expected to hold finite numbers or nothing, and their decimal mark."""
+
+    places: Sequence[int] = ()
+    mark: str = "."
+
+
+# Gives some rows. It may save time by giving the plain columns as numbers, but only if all their cells are plain.
+Piece = Callable[[Plain], Rows]
 
 
 class Grid(Protocol):
@@ -28,13 +39,13 @@ class Grid(Protocol):
     head_lines: list[int]
     most_rows: int
 
-    def body(self, first_row: int) -> Iterator[Rows]:
+    def body(self, first_row: int) -> Iterator[Piece]:
         """All rows from one of the head's on, a piece at a time."""
         ...
 
 
 def blanks_as_null(cells: pl.DataFrame) -> pl.DataFrame:
-    return cells.select(pl.all().str.strip_chars().replace("", None))
+    return cells.with_columns(pl.selectors.string().str.strip_chars().replace("", None))
 
 
 class HeldGrid:
@@ -46,12 +57,12 @@ class HeldGrid:
         self.head_lines = list(range(1, len(self.head) + 1))
         self.most_rows = len(cells)
 
-    def body(self, first_row: int) -> Iterator[Rows]:
-        yield self._rows.part(slice(first_row, None))
+    def body(self, first_row: int) -> Iterator[Piece]:
+        yield lambda plain: self._rows.part(slice(first_row, None))
 
 
 def transposed(grid: Grid, first_row: int = 0) -> HeldGrid:
     check_size(max(map(len, grid.head), default=0), grid.most_rows, MOST_COLUMNS, bytes_per_cell=64)
-    cells = pl.concat([rows.cells for rows in grid.body(first_row)], how="diagonal")
+    cells = pl.concat([piece(Plain()).cells for piece in grid.body(first_row)], how="diagonal")
     cells = cells.filter(~pl.all_horizontal(pl.all().is_null()))
     return HeldGrid(cells.transpose() if len(cells) else cells)

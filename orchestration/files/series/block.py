@@ -25,12 +25,14 @@ class Block:
         return self.times.values
 
     def taken(self, rows: np.ndarray) -> "Block":
-        """With these rows, in this order."""
+        """With these rows, each once and in this order. They move within the array, so this block is used up."""
         if len(rows) == len(self.values) and (np.diff(rows) == 1).all():
             return self
+        for column in self.values.T:
+            column[: len(rows)] = column[rows]
         return replace(
             self,
-            values=self.values[rows],
+            values=self.values[: len(rows)],
             times=self.times and self.times._replace(values=self.clock[rows]),
             lines=self.lines[rows],
             labels=None if self.labels is None else self.labels[rows],

@@ -66,7 +66,7 @@ def on_common_times(blocks: list[Ordered], every: np.timedelta64 | None, books: 
     elif step and is_dated:
         books.note(f"The tags have different times, and were put on a grid of {step / 1e6:g} s.")
     check_size(len(times), len(names))
-    table = np.full((len(times), len(names)), np.nan)
+    table = np.full((len(times), len(names)), np.nan, order="F")
     columns = iter(table.T)
     for (block, _), elapsed in zip(blocks, series, strict=True):
         latest = np.searchsorted(elapsed, times, "right") - 1

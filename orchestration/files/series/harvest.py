@@ -16,7 +16,6 @@ from orchestration.files.spelling.names import mentions_time
 
 UNWANTED = "Left out by --tags or --ignore: {names}."
 _MOST_UNTIMED = 0.1
-_COPIED_TAGS, _COPIED_ROWS = 64, 2048  # at a time, so that turning them stays in the processor's cache
 
 
 class Harvest(NamedTuple):
@@ -69,9 +68,18 @@ def _enter_other_columns(survey: Survey, proposal: Proposal, books: Books) -> No
         books.drop(cells, note)
 
 
+def _side_by_side(room: np.ndarray, places: list[int]) -> np.ndarray:
+    """These columns, which are moved together within the array."""
+    for target, place in enumerate(places, places[0]):
+        if target != place:
+            room[:, target] = room[:, place]
+    return room[:, places[0] : places[0] + len(places)]
+
+
 class _Harvester:
-    def __init__(self, survey: Survey, proposal: Proposal, books: Books) -> None:
+    def __init__(self, survey: Survey, proposal: Proposal, books: Books, *, is_last: bool) -> None:
         self.survey, self.proposal, self.books = survey, proposal, books
+        self.may_overwrite = is_last and len(proposal.groups) == 1
         self.untimed: list[np.ndarray] = []  # rows with readings and no time
         self.is_named = any(name for group in proposal.groups for name, _ in group.tags)
         self.is_table = len(proposal.groups) == 1 and not proposal.keys
@@ -98,6 +106,17 @@ class _Harvester:
                 "mend them, or give --time-format, or --time-column none"
             )
 
+    def _room(self, rows: int, columns: list[Column]) -> tuple[np.ndarray, list[int]]:
+        """An array for the columns' readings, and each one's place in it, in rising order."""
+        store = self.survey.table.store
+        places = sorted({column.place for column in columns if column.place is not None})
+        has_own_places = places == [column.place for column in columns]
+        if self.may_overwrite and store is not None and has_own_places and rows * len(places) > store.size / 4:
+            check_size(rows, len(columns), bytes_per_cell=0)
+            return store[:rows], places
+        check_size(rows, len(columns))
+        return np.empty((rows, len(columns)), order="F"), list(range(len(columns)))
+
     def block(self, group: Group, names: list[str]) -> Block | None:
         options, table = self.survey.options, self.survey.table
         rows = self._timed_rows(group)
@@ -109,28 +128,28 @@ class _Harvester:
                 wanted.append((name, entry))
             else:
                 self.books.drop(_filled(entry.column, rows), UNWANTED, 1, [name])
-        check_size(len(lines), len(wanted))
-        values = np.empty((len(lines), len(wanted)))
-        units = []
-        for first in range(0, len(wanted), _COPIED_TAGS):
-            found = [readings_of(*tag, rows, options, self.books) for tag in wanted[first : first + _COPIED_TAGS]]
-            for start in range(0, len(lines), _COPIED_ROWS):
-                piece = slice(start, start + _COPIED_ROWS)
-                values[piece, first : first + _COPIED_TAGS] = np.array([readings.values[piece] for readings in found]).T
-            units += [readings.unit for readings in found]
-        # A series that is empty throughout is no tag; a column that flags have emptied is a dead one.
-        is_kept = np.asarray(~np.isnan(values).all(axis=0) | (self.is_table and len(lines) > 0))
-        empty = [name for (name, _), kept in zip(wanted, is_kept, strict=True) if not kept]
+        labels = self._labels(rows)
+        room, places = self._room(len(lines), [entry.column for _, entry in wanted])
+        kept, empty = [], []
+        for (name, entry), place in zip(wanted, places, strict=True):
+            readings = readings_of(name, entry, rows, options, self.books)
+            room[:, place] = readings.values
+            # A series that is empty throughout is no tag; a column that flags have emptied is a dead one.
+            if (self.is_table and len(lines) > 0) or not np.isnan(readings.values).all():
+                kept.append((name, readings.unit, place))
+            else:
+                empty.append(name)
         self.books.note(f"Left out, as they {NO_NUMBERS}: {{names}}.", len(empty), empty)
-        if not is_kept.any():
+        if not kept:
             return None
+        kept_names, units, kept_places = map(list, zip(*kept, strict=True))
         return Block(
-            [name for (name, _), kept in zip(wanted, is_kept, strict=True) if kept],
-            [unit for unit, kept in zip(units, is_kept, strict=True) if kept],
-            values if is_kept.all() else values[:, is_kept],
+            kept_names,
+            units,
+            _side_by_side(room, kept_places),
             group.times and group.times._replace(values=group.times.values[taken]),
             lines,
-            self._labels(rows),
+            labels,
             line_word=table.line_word,
             is_table=self.is_table,
         )
@@ -140,11 +159,12 @@ class _Harvester:
         if column is None:
             return None
         require(self.is_table and self.proposal.cells_per_row == 1, "labels need a table with one row per time")
-        labels = column.text.fill_null("").to_numpy() if len(column.texts) else column.numbers
+        labels = column.text.fill_null("").to_numpy() if len(column.texts) else column.numbers.copy()
         return labels if rows is None else labels[rows]
 
 
-def harvest(survey: Survey, proposal: Proposal, books: Books) -> Harvest:
+def harvest(survey: Survey, proposal: Proposal, books: Books, *, is_last: bool) -> Harvest:
+    """The last layout to be tried may overwrite the columns, so that a large table is in memory only once."""
     given = [name for group in proposal.groups for name, _ in group.tags]
     check_size(0, len(given))
     for note in dict.fromkeys(group.times.note for group in proposal.groups if group.times):
@@ -155,7 +175,7 @@ def harvest(survey: Survey, proposal: Proposal, books: Books) -> Harvest:
     if any(given):
         unnamed = [name for name, written in zip(names, given, strict=True) if not written]
         books.note("Columns with no name are called after their place: {names}.", len(unnamed), unnamed)
-    harvester = _Harvester(survey, proposal, books)
+    harvester = _Harvester(survey, proposal, books, is_last=is_last)
     blocks, first = [], 0
     for group in proposal.groups:
         if block := harvester.block(group, names[first : first + len(group.tags)]):

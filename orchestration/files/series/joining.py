@@ -180,7 +180,7 @@ def stacked(blocks: list[Block], books: Books) -> Block:
     stack, slots = _Stack(blocks, books), _slots(blocks)
     rows = max(int(own.max()) for own in slots) + 1
     check_size(rows, len(stack.names))
-    values = np.full((rows, len(stack.names)), np.nan)
+    values = np.full((rows, len(stack.names)), np.nan, order="F")
     for block, own_rows, places in zip(blocks, slots, stack.places, strict=True):
         new, known = stack.in_common_units(block, places), values[np.ix_(own_rows, places)]
         is_taken = ~np.isnan(known)

@@ -11,6 +11,7 @@ from orchestration.files.books import Books
 from orchestration.files.columns.column import count_words
 from orchestration.files.options import ReadOptions
 from orchestration.files.roles.companions import Measured
+from orchestration.files.series.block import count_readings
 from orchestration.files.spelling.states import states_of
 from orchestration.files.spelling.units import converted, is_base, is_known, tidy_unit
 from orchestration.wording import listing
@@ -135,5 +136,5 @@ def readings_of(name: str, measured: Measured, rows: np.ndarray | None, options:
     in_cells = texts["unit"].count() > 0
     if in_cells or measured.units is not None:
         unit = _in_one_unit(name, values, _cell_units(measured, rows, texts, len(values)), unit, in_cells, books)
-    books.enter("readings", int((~np.isnan(values)).sum()))
+    books.enter("readings", count_readings(values))
     return Readings(values, unit)

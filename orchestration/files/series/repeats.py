@@ -1,7 +1,5 @@
 """Rows in order of time, and what becomes of those that share one. No reading gives way to another unannounced."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from orchestration.files.books import Books, Unbalanced
@@ -34,9 +32,11 @@ def _refuse_many(block: Block, rows: np.ndarray, is_dated: bool) -> None:
 def _merged(block: Block, repeats: np.ndarray) -> Block | None:
     """With one row for each time, if the rows of a time all fill different columns."""
     starts = np.delete(np.arange(len(block.values)), repeats)
-    if np.add.reduceat(~np.isnan(block.values), starts, axis=0, dtype=np.int32).max() > 1:
+    if any(np.add.reduceat(~np.isnan(column), starts, dtype=np.int32).max() > 1 for column in block.values.T):
         return None
-    return replace(block.taken(starts), values=np.fmax.reduceat(block.values, starts, axis=0))
+    for column in block.values.T:
+        column[starts] = np.fmax.reduceat(column, starts)
+    return block.taken(starts)
 
 
 def ordered(block: Block, books: Books, *, is_resampled: bool, is_dated: bool = True) -> tuple[Block, np.ndarray]:

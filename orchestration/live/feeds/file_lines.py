@@ -1,5 +1,6 @@
 """A text file's new lines as rows. Earlier lines are put in front, to settle the ordinary reader's guesses."""
 
+import io
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict, replace
@@ -36,7 +37,9 @@ class LineReader:
 
     def read(self, data: bytes, options: ReadOptions | None = None) -> Table:
         try:
-            table = read_table(Member("", lambda: data), options or self._options, date_hint=self.date_order)
+            table = read_table(
+                Member("", lambda: io.BytesIO(data)), options or self._options, date_hint=self.date_order
+            )
         except InputError as error:
             raise InputError(str(error).removeprefix("the data: ")) from None
         self.date_order = table.date_order or self.date_order
