@@ -23,6 +23,7 @@ from monitors.storage import restore, store
 from monitors.tags.preparation import Preparation
 from monitors.training.fitting import TrainingData, fit_method
 from monitors.training.limits import LimitSettings
+from monitors.training.runs import Thinned
 
 __all__ = ["Cells", "Detector", "Evidence", "State", "is_fitted", "load", "model_of", "require_fitted"]
 
@@ -110,6 +111,7 @@ class Detector(Method, NoAbilities):
             moments=moments if known_parameters else None,
             keep=keep,
             angles=self.angles,
+            thinned=X if isinstance(X, Thinned) else None,
         )
         settings = LimitSettings(self.false_alarm_rate, self.limit, self.filter_memory, self.filter_gain)
         fitted = fit_method(self, data, settings, Autoregression() if self.trim_upsets else None)

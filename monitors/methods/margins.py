@@ -3,10 +3,12 @@
 docs/methods/residual.md gives the reason for each constant, and says on which plants they were chosen.
 """
 
+import statistics
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from monitors.columns import column_quantiles, quantile
 from monitors.methods.witnesses import Bounds, Columns, by_kind
 from monitors.training.limits import independent_count
 
@@ -26,41 +28,34 @@ _GRIP = 3.0  # where the normal data has shown all. It falls to 1 for a plant th
 _MOST_COUNTED = 20_000  # rows whose autocorrelation is measured
 
 
-def _quantiles(columns: np.ndarray, shares: float | list[float]) -> np.ndarray:
-    """As `np.quantile` over the rows. A whole sort is quicker than its selection, as NumPy vectorises that."""
-    places = np.multiply(shares, len(columns) - 1)
-    below, above = np.floor(places).astype(int), np.ceil(places).astype(int)
-    ordered = map(np.sort, columns.T)
-    return np.transpose([column[below] + (places - below) * (column[above] - column[below]) for column in ordered])
-
-
 class Normal(NamedTuple):
     """How the witnesses behaved in one mode, on rows that the model had not seen."""
 
-    usual: np.ndarray  # the median
-    sizes: np.ndarray  # (rows, witnesses) from it
-    reach: np.ndarray  # the 99th percentile of those
-    typical_reach: np.ndarray  # that of the median stretch
+    usual: np.ndarray  # each one's median
+    reach: np.ndarray  # the 99th percentile of its distance from that
+    plain_margin: np.ndarray  # what its margin would be if the normal data had shown everything
+    scores: np.ndarray  # of each row, under those margins
+    departures: np.ndarray  # each row's furthest witness, in reaches of a typical stretch
 
     @classmethod
     def of(cls, values: np.ndarray, resolution: np.ndarray) -> Self:
-        least = np.concatenate(
-            [[_LEAST_SURPRISE], np.full(len(resolution), _LEAST_JITTER), *[resolution / 2 + 1e-3] * 2]
-        )
-        sizes = np.array(values, order="F")  # a copy in which each witness lies in one piece
-        usual = _quantiles(sizes, 0.5)
-        sizes -= usual
-        # Surprise and jitter count upwards only, and the others both ways.
-        offsets = sizes[:, Columns.of(values.shape[1]).relation.start :]
-        np.abs(offsets, out=offsets)
-        common, reach = np.maximum(_quantiles(sizes, [0.9, 0.99]), least)
-        by_stretch = [_quantiles(stretch, 0.99) for stretch in np.array_split(sizes, _STRETCHES)]
-        return cls(usual, sizes, reach, np.maximum(np.median(by_stretch, axis=0), common))
-
-    @property
-    def plain_margin(self) -> np.ndarray:
-        """What the margin would be if the normal data had shown everything."""
-        return np.minimum(self.reach, _RARE * self.typical_reach) * by_kind(_MULTIPLES, len(self.usual) // 3)
+        """`values` is (rows, witnesses)."""
+        tags = len(resolution)
+        floors = np.concatenate([[_LEAST_SURPRISE], np.full(tags, _LEAST_JITTER), *[resolution / 2 + 1e-3] * 2])
+        multiples = by_kind(_MULTIPLES, tags)
+        found = cls(*np.zeros((3, len(floors))), *np.full((2, len(values)), -np.inf))
+        for witness, column in enumerate(values.T):
+            found.usual[witness] = quantile(column, 0.5)
+            sizes = column - found.usual[witness]
+            if witness > tags:  # surprise and jitter count upwards only, and the others both ways
+                np.abs(sizes, out=sizes)
+            by_stretch = [quantile(stretch, 0.99) for stretch in np.array_split(sizes, _STRETCHES)]
+            typical_reach = max(statistics.median(by_stretch), quantile(sizes, 0.9), floors[witness])
+            found.reach[witness] = reach = max(quantile(sizes, 0.99), floors[witness])
+            found.plain_margin[witness] = margin = min(reach, _RARE * typical_reach) * multiples[witness]
+            np.maximum(found.scores, sizes / margin, out=found.scores)
+            np.maximum(found.departures, sizes / typical_reach, out=found.departures)
+        return found
 
 
 class _Coverage(NamedTuple):
@@ -91,14 +86,14 @@ class _Coverage(NamedTuple):
 def learn_bounds(values_by_mode: list[np.ndarray], normals: list[Normal], jitters: list[np.ndarray]) -> Bounds:
     """`jitters` holds each mode's squared errors, (rows, tags), as they were before any smoothing."""
     pairs = list(zip(values_by_mode, normals, strict=True))
-    ends = [np.median(values[-max(len(values) // 20, 10) :], axis=0) - normal.usual for values, normal in pairs]
+    ends = [column_quantiles(values[-max(len(values) // 20, 10) :], 0.5) - normal.usual for values, normal in pairs]
     coverages = [_Coverage.of(values) for values in values_by_mode]
     allowances = np.array([coverage.allowance for coverage in coverages])
     return Bounds(
         usual=np.array([normal.usual for normal in normals]),
         reach=np.array([normal.reach for normal in normals]),
         margin=allowances * [normal.plain_margin for normal in normals],
-        leap=_LEAP * np.maximum([np.sqrt(np.quantile(part, 0.999, axis=0)) for part in jitters], _LEAST_LEAP),
+        leap=_LEAP * np.maximum([np.sqrt(column_quantiles(part, 0.999)) for part in jitters], _LEAST_LEAP),
         latest=np.array(ends),
         pace=np.array([1 / max(_FOLLOWING * len(values), _LEAST_FOLLOWING) for values in values_by_mode]),
         grip=np.array([1 + (_GRIP - 1) * max(1 - coverage.doubt, 0) for coverage in coverages]),

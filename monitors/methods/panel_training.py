@@ -1,12 +1,14 @@
 """Learning the default score: the modes, a model of each, and how its witnesses behave on rows that it has not seen."""
 
 from collections.abc import Iterator
+from itertools import pairwise, starmap
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from monitors.checks import require
+from monitors.columns import by_column, quantile, rows_of
 from monitors.jit import kernel
 from monitors.methods.autoregression import usable_lags
 from monitors.methods.margins import Normal, learn_bounds
@@ -15,10 +17,10 @@ from monitors.methods.panel import Panel
 from monitors.methods.witnesses import Bounds, Columns
 from monitors.tags.modes import FEWEST_ROWS, find_modes
 from monitors.training.limits import DEFAULT_RATE, upper_quantile
-from monitors.windows import stretches
+from monitors.windows import cuts, stretches
 
 _FOLDS = 5
-_CHUNK = 4096  # rows whose windows are in memory at once
+_MULTIPLIED_ROWS, _SCORED_ROWS = 4096, 512  # at a time
 _HELD = 0.8  # the share of rows that repeat the reading before, from which a tag counts as held
 _HELD_STEPS = 2.0  # times one of a held tag's larger moves, so that such a move is within two standard deviations
 _UPSET, _RAISED = 15.0, 6.0  # typical reaches of a witness: at an upset's peak, and for as long as it lasts
@@ -48,9 +50,9 @@ def _smooth(rows: np.ndarray, ages: np.ndarray, weight: float) -> None:
 
 
 def _usual_step(values: np.ndarray) -> float:
-    steps = np.diff(np.unique(values))
+    steps = np.diff(np.sort(values))
     steps = steps[steps > 1e-9]
-    return float(np.median(steps)) if len(steps) else 0.0
+    return quantile(steps, 0.5) if len(steps) else 0.0
 
 
 def _resolution(column: np.ndarray, modes: np.ndarray, mode: int) -> float:
@@ -62,7 +64,7 @@ def _resolution(column: np.ndarray, modes: np.ndarray, mode: int) -> float:
     staying = modes[1:] == modes[:-1]
     moved = staying & (moves > 1e-9)
     within = staying & (modes[1:] == mode)
-    if not within.any() or moved[within].mean() > 1 - _HELD:
+    if not within.any() or np.count_nonzero(moved & within) / np.count_nonzero(within) > 1 - _HELD:
         return _usual_step(column)
     if (moved & within).any():
         return _HELD_STEPS * float(np.quantile(moves[moved & within], 0.75))
@@ -73,18 +75,21 @@ class _Record:
     """The normal rows end to end, each as an offset from the centre of its mode."""
 
     def __init__(self, runs: list[np.ndarray], lags: int, smoothing: float) -> None:
-        rows = np.vstack(runs)
+        rows, columns = np.vstack(runs), by_column(runs)
         self.lags = usable_lags(lags, rows.shape[1])
         self.smoothing = smoothing
-        self.modes = find_modes(rows)
+        self.modes = find_modes(columns)
         courses = [self.modes.follow(self.modes.start(1), run[None]) for run in runs]
         self.mode_of = np.concatenate([course.modes[0] for course in courses])
         self.changing = np.concatenate([course.changing[0] for course in courses])
         self.members = [np.flatnonzero(self.mode_of == mode) for mode in range(len(self.modes))]
         self.resolutions = [
-            np.array([_resolution(column, self.mode_of, mode) for column in rows.T]) for mode in range(len(self.modes))
+            np.array([_resolution(column, self.mode_of, mode) for column in columns.T])
+            for mode in range(len(self.modes))
         ]
-        self.offsets = rows - self.modes.centres[self.mode_of]
+        self.offsets = rows
+        for mode, centre in enumerate(self.modes.centres):
+            np.subtract(rows, centre, out=rows, where=(self.mode_of == mode)[:, None])
         self.run_starts = np.cumsum([0, *map(len, runs[:-1])])
         begins = np.diff(self.mode_of, prepend=-1) != 0
         begins[self.run_starts] = True
@@ -105,18 +110,18 @@ class _Record:
                 settled[members] = True
         return settled
 
-    def _windows(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def _windows(self, rows: np.ndarray, count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Some of the rows at a time, with their windows."""
         back = np.arange(self.lags, -1, -1)
-        for first in range(0, max(len(rows), 1), _CHUNK):
-            chunk = rows[first : first + _CHUNK]
+        for first in range(0, max(len(rows), 1), count):
+            chunk = rows[first : first + count]
             windows = self.offsets[chunk[:, None] - back]
             windows[self.ages[chunk, None] < back] = np.nan
             yield chunk, windows
 
     def _moments(self, rows: np.ndarray) -> Moments:
         width = (self.lags + 1) * self.offsets.shape[1]
-        chunks = self._windows(rows[self.ages[rows] >= self.lags])
+        chunks = self._windows(rows[self.ages[rows] >= self.lags], _MULTIPLIED_ROWS)
         return Moments.total(
             [Moments.of(windows.reshape(-1, width), self.smoothed[chunk]) for chunk, windows in chunks]
         )
@@ -130,22 +135,25 @@ class _Record:
             models.append(ModeModel.learned(Moments.total(moments), resolution))
             for index, fold in enumerate(folds):
                 model = ModeModel.learned(Moments.total(moments[:index] + moments[index + 1 :]), resolution)
-                for chunk, windows in self._windows(fold):
+                for chunk, windows in self._windows(fold, _SCORED_ROWS):
                     raw[chunk] = model.signals(windows).raw
         return models, raw
 
     def witness_values(self, raw: np.ndarray) -> np.ndarray:
         bounds = Bounds.wide_open(len(self.modes), self.offsets.shape[1])
-        values = []
-        for signals, modes in zip(*(np.split(part, self.run_starts[1:]) for part in (raw, self.mode_of)), strict=True):
-            heard = bounds.listen(bounds.start(1), signals[None], modes[None], np.ones((1, len(modes))), self.smoothing)
-            values.append(heard.offsets[0] + bounds.usual[0])
-        return np.vstack(values)
+        values = np.empty(raw.shape, order="F")
+        for start, end in pairwise([*self.run_starts, len(raw)]):
+            state = bounds.start(1)
+            for rows in starmap(slice, cuts(start, end - start, _SCORED_ROWS, [])):
+                modes = self.mode_of[None, rows]
+                heard = bounds.listen(state, raw[None, rows], modes, np.ones(modes.shape), self.smoothing)
+                values[rows] = heard.offsets[0] + bounds.usual[0]
+        return values
 
 
 def _upsets(normal: Normal) -> np.ndarray:
     """Short and gross departures that come to an end. One that lasts to the last row may be the plant's new state."""
-    sizes = (normal.sizes / normal.typical_reach).max(axis=1)
+    sizes = normal.departures
     upset = np.zeros(len(sizes), dtype=bool)
     if len(sizes) < _FEWEST_SCREENED:
         return upset
@@ -160,24 +168,25 @@ def train_panel(runs: list[np.ndarray], *, lags: int, smoothing: float, trim_ups
     upset = np.zeros(len(record.offsets), dtype=bool)
     while True:
         settled = record.settled(upset)
-        members = [rows[settled[rows]] for rows in record.members]
+        members = [settled & (record.mode_of == mode) for mode in range(len(record.modes))]
         models, raw = record.cross_validate(settled)
         values = record.witness_values(raw)
-        normals = [Normal.of(values[rows], step) for rows, step in zip(members, record.resolutions, strict=True)]
+        by_mode = [rows_of(values, rows) for rows in members]
+        normals = [Normal.of(*pair) for pair in zip(by_mode, record.resolutions, strict=True)]
         if upset.any() or not trim_upsets:
             break
         for rows, normal in zip(members, normals, strict=True):
             upset[rows] = _upsets(normal)
         if not upset.any():
             break
-    jitters = [raw[rows, Columns.of(raw.shape[1]).jitter] for rows in members]
-    bounds = learn_bounds([values[rows] for rows in members], normals, jitters)
+    jitters = by_column([raw[:, Columns.of(raw.shape[1]).jitter]])
+    bounds = learn_bounds(by_mode, normals, [rows_of(jitters, rows) for rows in members])
     changing = record.changing & ~settled
     modes = record.mode_of[changing]
     while_changing = np.abs(values[changing] - bounds.usual[modes]) / bounds.margin[modes]
     slack = max(_SLACK * float(while_changing.max(initial=0)), 1.0)
     panel = Panel(modes=record.modes, models=models, bounds=bounds, slack=slack, lags=record.lags, smoothing=smoothing)
-    scores = np.concatenate([(normal.sizes / normal.plain_margin).max(axis=1) for normal in normals])
+    scores = np.concatenate([normal.scores for normal in normals])
     return Trained(panel, record.mode_of, upset, settled, scores)
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from monitors.jit import kernel
+from monitors.jit import inline, kernel
 from monitors.records import Record
 
 _LOUDEST = 2.5  # times the bound, at which one sample's size is cut, so that an alarm ends soon after its cause
@@ -49,67 +49,127 @@ class Heard(NamedTuple):
     excesses: np.ndarray  # the same, less what the reference has followed
 
 
+class _Witnesses(NamedTuple):
+    """One lane's witnesses at one sample, in the mode that it is in."""
+
+    signals: np.ndarray  # NaN for a tag with no reading
+    usual: np.ndarray
+    margin: np.ndarray
+    reference: np.ndarray
+    average: np.ndarray
+    offsets: np.ndarray
+    excesses: np.ndarray
+    shares: np.ndarray  # what each would make the score
+
+
+# So that the loops below are vectorised, their indices have no sign, and a missing reading is a weight and no branch.
+
+
+@inline
+def _presence(signal: float) -> float:
+    return 0.0 if math.isnan(signal) else 1.0
+
+
+@inline
+def _towards(average: float, signal: float, usual: float, smoothing: float) -> float:
+    """With no reading, a witness fades back to its usual value."""
+    goal = usual if math.isnan(signal) else signal
+    return average + smoothing * max(_presence(signal), _FADING) * (goal - average)
+
+
+@inline
+def _hear_sizes(these: _Witnesses, leaps: np.ndarray, smoothing: float) -> None:
+    """Surprise and jitter are mean squares, and speak by their roots."""
+    for witness in range(len(leaps)):
+        signal, usual, margin = these.signals[witness], these.usual[witness], these.margin[witness]
+        # A leap counts less in a tag that is restless already.
+        unrest = max(these.average[witness] / max(usual**2, 1.0), 1.0)
+        leap = math.sqrt((signal if signal > 0.0 else 0.0) / unrest) / leaps[witness]
+        followed = max(these.reference[witness], 0.0)
+        loudest = (_LOUDEST * (usual + followed + margin)) ** 2
+        average = _towards(these.average[witness], loudest if signal > loudest else signal, usual**2, smoothing)
+        offset = (math.sqrt(average) - usual) * _presence(signal)
+        excess = max(offset - followed, 0.0)
+        these.average[witness], these.offsets[witness], these.excesses[witness] = average, offset, excess
+        these.shares[witness] = max(leap, excess / margin)
+
+
+@inline
+def _hear_offsets(these: _Witnesses, first: int, smoothing: float) -> None:
+    """Relation and level have a sign."""
+    for witness in range(np.uint64(first), np.uint64(len(these.signals))):
+        signal, usual, reference = these.signals[witness], these.usual[witness], these.reference[witness]
+        average = _towards(these.average[witness], signal, usual, smoothing)
+        offset = (average - usual) * _presence(signal)
+        # All between the usual value and the reference is normal, so a return to the first never alarms.
+        excess = offset - min(max(offset, min(reference, 0.0)), max(reference, 0.0))
+        these.average[witness], these.offsets[witness], these.excesses[witness] = average, offset, excess
+        these.shares[witness] = abs(excess) / these.margin[witness]
+
+
+@inline
+def _grip(these: _Witnesses, first: int, reach: np.ndarray, grip: float, is_alarmed: bool, gripped: np.ndarray) -> None:
+    if not is_alarmed:
+        for witness in range(np.uint64(first), np.uint64(len(reach))):
+            gripped[witness] &= math.isnan(these.signals[witness])
+        return
+    for witness in range(first, len(reach)):
+        if not math.isnan(these.signals[witness]):
+            least = _LETTING_GO if gripped[witness] else _TAKING_HOLD
+            gripped[witness] = abs(these.excesses[witness]) > least * reach[witness]
+            these.shares[witness] *= grip if gripped[witness] else 1.0
+
+
+@inline
+def _greatest(shares: np.ndarray) -> float:
+    """Numbers that are not negative are in the order of their bits, and whole numbers are compared in vectors."""
+    bits = np.int64(0)
+    for witness in range(len(shares)):
+        bits = max(bits, np.float64(shares[witness]).view(np.int64))
+    return np.int64(bits).view(np.float64)
+
+
 @kernel
 def _listen(
     raw: np.ndarray,
-    modes: np.ndarray,
-    slack: np.ndarray,
+    course: tuple[np.ndarray, np.ndarray],
     bounds: tuple[np.ndarray, ...],
     smoothing: float,
-    state: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    state: tuple[np.ndarray, ...],
     heard: Heard,
 ) -> None:
-    """The first witnesses are mean squares, and speak by their roots. A reference stands still during an alarm."""
+    """A reference stands still during an alarm."""
+    modes, slack = course
     usuals, reaches, margins, leaps, paces, grips = bounds
-    averages, references, latest_modes, alarmed, gripped = state
-    count = raw.shape[2]
-    squares = 1 + count // 3
+    averages, references, latest_modes, alarmed, gripped, shares = state
+    sizes = leaps.shape[1]
     for lane in range(len(raw)):
-        average = averages[lane]
         for sample in range(raw.shape[1]):
-            mode, row = modes[lane, sample], raw[lane, sample]
-            usual, margin, reference = usuals[mode], margins[mode], references[lane, mode]
-            offsets, excesses = heard.offsets[lane, sample], heard.excesses[lane, sample]
+            mode = modes[lane, sample]
+            these = _Witnesses(
+                raw[lane, sample],
+                usuals[mode],
+                margins[mode],
+                references[lane, mode],
+                averages[lane],
+                heard.offsets[lane, sample],
+                heard.excesses[lane, sample],
+                shares,
+            )
             if mode != latest_modes[lane]:
                 latest_modes[lane] = mode
-                for witness in range(count):
-                    average[witness] = usual[witness] ** 2 if witness < squares else usual[witness]
-            score = 0.0
-            for witness in range(squares):
-                if math.isnan(row[witness]):
-                    average[witness] += _FADING * smoothing * (usual[witness] ** 2 - average[witness])
-                    offsets[witness] = excesses[witness] = 0.0
-                    continue
-                if witness:  # a leap counts less in a tag that is restless already
-                    unrest = max(average[witness] / max(usual[witness] ** 2, 1.0), 1.0)
-                    score = max(score, math.sqrt(row[witness] / unrest) / leaps[mode, witness - 1])
-                followed = max(reference[witness], 0.0)
-                loudest = (_LOUDEST * (usual[witness] + followed + margin[witness])) ** 2
-                average[witness] += smoothing * (min(row[witness], loudest) - average[witness])
-                offsets[witness] = math.sqrt(average[witness]) - usual[witness]
-                excesses[witness] = max(offsets[witness] - followed, 0.0)
-                score = max(score, excesses[witness] / margin[witness])
-            quicker = min(2 * smoothing, 1.0)
-            for witness in range(squares, count):
-                if math.isnan(row[witness]):
-                    average[witness] += _FADING * quicker * (usual[witness] - average[witness])
-                    offsets[witness] = excesses[witness] = 0.0
-                    continue
-                average[witness] += quicker * (row[witness] - average[witness])
-                offsets[witness] = offset = average[witness] - usual[witness]
-                # All between the usual value and the reference is normal, so a return to the first never alarms.
-                low, high = min(reference[witness], 0.0), max(reference[witness], 0.0)
-                excesses[witness] = offset - min(max(offset, low), high)
-                excess = abs(excesses[witness])
-                least = _LETTING_GO if gripped[lane, witness] else _TAKING_HOLD
-                gripped[lane, witness] = alarmed[lane] and excess > least * reaches[mode, witness]
-                score = max(score, excess / margin[witness] * (grips[mode] if gripped[lane, witness] else 1.0))
+                for witness, usual in enumerate(these.usual):
+                    these.average[witness] = usual**2 if witness < sizes else usual
+            _hear_sizes(these, leaps[mode], smoothing)
+            _hear_offsets(these, sizes, min(2 * smoothing, 1.0))
+            _grip(these, sizes, reaches[mode], grips[mode], alarmed[lane], gripped[lane])
+            score = _greatest(shares)
             heard.scores[lane, sample] = score / slack[lane, sample]
             alarmed[lane] = heard.scores[lane, sample] > 1.0
-            if score < 1.0:
-                for witness in range(count):
-                    if not math.isnan(row[witness]):
-                        reference[witness] += paces[mode] * (offsets[witness] - reference[witness])
+            pace = paces[mode] if score < 1.0 else 0.0
+            for witness in range(len(shares)):
+                way = these.offsets[witness] - these.reference[witness]
+                these.reference[witness] += pace * _presence(these.signals[witness]) * way
 
 
 class Bounds(Record):
@@ -163,13 +223,7 @@ class Bounds(Record):
         """Run the witnesses over a block's raw signals. Each sample's score is divided by its `slack`."""
         heard = Heard(np.empty(modes.shape), np.empty(raw.shape), np.empty(raw.shape))
         lanes = state["averages"], state["references"], state["modes"], state["alarmed"], state["gripped"]
-        _listen(
-            raw,
-            modes,
-            slack,
-            (self.usual, self.reach, self.margin, self.leap, self.pace, self.grip),
-            smoothing,
-            lanes,
-            heard,
-        )
+        leaps = np.column_stack([np.full(len(self.leap), np.inf), self.leap])  # the surprise has none
+        bounds = self.usual, self.reach, self.margin, leaps, self.pace, self.grip
+        _listen(raw, (modes, slack), bounds, smoothing, (*lanes, np.empty(raw.shape[2])), heard)
         return heard

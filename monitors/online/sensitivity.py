@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from monitors.online.lane_states import kept, lane_layout
 from monitors.online.model import Model
 from monitors.online.stream import Stream
 
 WITHIN = 50  # samples after its start in which a shift has to alarm
+_STEP = 10  # of those that are run at a time
 _TRIALS = ((1.0, 20), (-1.0, 35))  # a shift's sign and its first row; it has to alarm in both
 _LEAST, _GREATEST, _HALVINGS = 0.02, 500.0, 7  # standard deviations, and the steps that narrow them down to 8 %
 _MOST_TAGS, _FEWEST_TRIED = 120, 10  # the work grows with the cube of the tags, so of very many only some are tried
@@ -18,12 +20,37 @@ def _normal_rows(model: Model, count: int) -> np.ndarray:
     return preparation.readings(np.pad(excerpt, ((0, count - len(excerpt)), (0, 0)), mode="symmetric"))
 
 
+def _has_separate_lanes(model: Model) -> bool:
+    """Whether lanes can be copied and dropped: its states for two numbers of lanes differ only along that axis."""
+    layouts = [lane_layout(Stream(model, lanes, events=False).state, lanes) for lanes in (1, 2)]
+    return None not in layouts[0] and layouts[0] == layouts[1]
+
+
+def _keep_lanes(stream: Stream, lanes: np.ndarray) -> None:
+    stream.state, stream.lanes = kept(stream.state, lanes, stream.lanes), len(lanes)
+
+
 def _alarming(model: Model, rows: np.ndarray, tags: np.ndarray, shifts: np.ndarray, onset: int) -> np.ndarray:
-    """Whether shifting each tag, in a lane of its own, adds enough alarms for an episode. A last lane has none."""
-    block = np.tile(rows[: onset + WITHIN], (len(tags) + 1, 1, 1))
-    block[np.arange(len(tags)), onset:, tags] += shifts[:, None]
-    alarms = Stream(model, len(block), events=False).update(block).alarm[:, onset:]
-    return (alarms[:-1] & ~alarms[-1]).sum(axis=1) >= min(model.rules.on_delay, WITHIN // 2)
+    """Whether shifting each tag, in a lane of its own, adds enough alarms for an episode. A last lane has none.
+
+    If the method allows it, one lane runs up to the onset for all, and a lane stops once it has its alarms.
+    """
+    may_share, needed = _has_separate_lanes(model), min(model.rules.on_delay, WITHIN // 2)
+    stream = Stream(model, 1 if may_share else len(tags) + 1, events=False)
+    stream.update(np.tile(rows[:onset], (stream.lanes, 1, 1)))
+    if may_share:
+        _keep_lanes(stream, np.zeros(len(tags) + 1, dtype=int))
+    counts, running = np.zeros(len(tags), dtype=int), np.arange(len(tags))
+    for first in range(onset, onset + WITHIN, _STEP):
+        block = np.tile(rows[first : first + _STEP], (stream.lanes, 1, 1))
+        block[np.arange(len(running)), :, tags[running]] += shifts[running, None]
+        alarms = stream.update(block).alarm
+        counts[running] += (alarms[:-1] & ~alarms[-1]).sum(axis=1)
+        if may_share:
+            goes_on = counts[running] < needed
+            _keep_lanes(stream, np.flatnonzero(np.append(goes_on, True)))
+            running = running[goes_on]
+    return counts >= needed
 
 
 def smallest_shifts(model: Model) -> np.ndarray:
@@ -40,11 +67,10 @@ def smallest_shifts(model: Model) -> np.ndarray:
     unseen, seen = np.full(count, _LEAST), np.full(count, _GREATEST)
     for _ in range(_HALVINGS):
         sizes = np.sqrt(unseen * seen)
-        trials = [
-            _alarming(model, rows, tags, sign * sizes * spreads, model.method.warm_up + onset)
-            for sign, onset in _TRIALS
-        ]
-        alarms = np.all(trials, axis=0)
+        alarms = np.ones(count, dtype=bool)
+        for sign, onset in _TRIALS:
+            shifts = sign * sizes * spreads
+            alarms[alarms] = _alarming(model, rows, tags[alarms], shifts[alarms], model.method.warm_up + onset)
         unseen, seen = np.where(alarms, unseen, sizes), np.where(alarms, sizes, seen)
     shifts = np.full(len(preparation.names), np.nan)
     shifts[tags] = np.where(seen < _GREATEST, seen * spreads, np.inf)

@@ -22,11 +22,13 @@ def is_angle(name: str, readings: np.ndarray) -> bool:
         return False
     if _WORDS & {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}:
         return True
+    if np.ptp(readings) <= 350:
+        return False
     # A flow that falls from 350 to 0 leaps too, but stays at 0 exactly. An angle goes on moving on both sides.
     before, after = readings[:-1][_leaps(readings)], readings[1:][_leaps(readings)]
     sides = np.minimum(before, after), np.maximum(before, after)
-    usual = np.quantile(np.abs(unwrapped(np.diff(readings), 0.0)), 0.9) if len(readings) > 1 else 0.0
-    smooth = (360 - np.abs(after - before) <= 4 * usual).all() and np.ptp(readings) > 350 and usual < 60
+    usual = np.quantile(np.abs(unwrapped(np.diff(readings), 0.0)), 0.9)
+    smooth = (360 - np.abs(after - before) <= 4 * usual).all() and usual < 60
     return bool(smooth and all(len(np.unique(side)) > 1 for side in sides))
 
 

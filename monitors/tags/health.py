@@ -86,7 +86,7 @@ def _longest_hold(readings: np.ndarray) -> tuple[int, list[float]]:
     rests = [end if lengths[values == end].max() >= _RESTING else np.nan for end in (values.min(), values.max())]
     if np.isnan(rests[1]) and values.min() >= 0 and values.max() <= _WIDE_OPEN:
         rests[1] = _WIDE_OPEN
-    return int(lengths[~np.isin(values, rests)].max(initial=1)), rests
+    return int((lengths * ((values != rests[0]) & (values != rests[1]))).max(initial=1)), rests
 
 
 class TagHealth(Record):

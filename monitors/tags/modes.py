@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitors.columns import column_quantiles, quantile
 from monitors.jit import kernel
 from monitors.records import Record
 from monitors.windows import stretches
@@ -120,7 +121,7 @@ def _valley(column: np.ndarray) -> float | None:
     if not between.any():
         return None
     cut = int(between.argmax())
-    low, high = (np.quantile(group, [0.05, 0.95]) for group in (values[: cut + 1], values[cut + 1 :]))
+    low, high = ([quantile(group, 0.05), quantile(group, 0.95)] for group in (values[: cut + 1], values[cut + 1 :]))
     return float(values[cut]) if high[0] - low[1] > _VALLEY * (np.ptp(low) + np.ptp(high)) else None
 
 
@@ -150,7 +151,7 @@ def _split(rows: np.ndarray) -> np.ndarray | None:
 
 
 def _described(groups: list[np.ndarray]) -> Modes:
-    low, middle, high = np.stack([np.quantile(rows, [0.16, 0.5, 0.84], axis=0) for rows in groups], axis=1)
+    low, middle, high = (np.array([column_quantiles(rows, share) for rows in groups]) for share in (0.16, 0.5, 0.84))
     return Modes(centres=middle, spreads=np.maximum((high - low) / 2, _LEAST_SPREAD))
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitors.checks import listing, require
+from monitors.columns import by_column, quantile, rows_of
 from monitors.inputs import fold, match
 from monitors.tags.angles import circular_mean, goes_round, is_angle, unwrapped
 from monitors.tags.health import TagHealth
@@ -82,6 +83,11 @@ class _Sorted(NamedTuple):
     unusable: list[int]
 
 
+def _is_steady(readings: np.ndarray) -> bool:
+    usual = quantile(readings, 0.5)
+    return int(np.count_nonzero(np.abs(readings - usual) <= 1e-12 * abs(usual))) / len(readings) >= _STEADY_SHARE
+
+
 def _sort_tags(rows: np.ndarray, left_out: Collection[int]) -> _Sorted:
     tags = _Sorted([], [], [], [])
     for position, column in enumerate(rows.T):
@@ -90,7 +96,7 @@ def _sort_tags(rows: np.ndarray, left_out: Collection[int]) -> _Sorted:
         known = column[~np.isnan(column)]
         if len(known) < max((1 - _MOST_MISSING) * len(column), 2):
             (tags.sparse if len(known) >= _FEWEST_SPARSE else tags.unusable).append(position)
-        elif np.isclose(known, np.median(known), rtol=1e-12, atol=0).mean() >= _STEADY_SHARE:
+        elif _is_steady(known):
             tags.steady.append(position)
         else:
             tags.watched.append(position)
@@ -105,8 +111,20 @@ def _sparse_range(columns: np.ndarray) -> np.ndarray:
 
 
 def _with_readings(runs: list[np.ndarray]) -> np.ndarray:
-    rows = np.vstack(runs)
-    return rows[~np.isnan(rows).all(axis=1)]
+    rows = by_column(runs)
+    return rows_of(rows, ~np.isnan(rows).all(axis=1))
+
+
+def _standardise(column: np.ndarray) -> tuple[float, float]:
+    """In place, with gaps bridged by straight lines. Returns the mean and the standard deviation."""
+    gaps = np.isnan(column)
+    readings = column[~gaps]
+    mean, spread = readings.mean(), readings.std(ddof=1)
+    column -= mean
+    column /= spread
+    if gaps.any():
+        column[gaps] = np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), column[~gaps])
+    return mean, spread
 
 
 def study_tags(runs: list[np.ndarray], names: list[str], notes: list[str], choice: Choice | None = None) -> Preparation:
@@ -124,12 +142,8 @@ def study_tags(runs: list[np.ndarray], names: list[str], notes: list[str], choic
     ):
         if tags:
             notes.append(f"{words}: {listing([names[tag] for tag in tags])}.")
-    values = np.take(rows, watched, axis=1)
-    mean, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0, ddof=1)
-    values = (values - mean) / spread
-    for index in np.flatnonzero(np.isnan(values).any(axis=0)):
-        gaps = np.isnan(values[:, index])
-        values[gaps, index] = np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), values[~gaps, index])
+    values = rows if len(watched) == len(names) else rows.T[watched].T
+    mean, spread = np.array([_standardise(column) for column in values.T]).T.copy()
     return Preparation(
         names=names,
         watched=watched,

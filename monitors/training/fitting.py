@@ -16,6 +16,7 @@ from monitors.abilities import (
     teach,
 )
 from monitors.checks import require
+from monitors.columns import by_column
 from monitors.inputs import NORMAL
 from monitors.method import Method
 from monitors.online.judge import filter_scores
@@ -25,7 +26,7 @@ from monitors.tags.sentinels import without_sentinels
 from monitors.training.folds import cross_scores, score_runs
 from monitors.training.limits import DEFAULT_RATE, LimitSettings, calibrate
 from monitors.training.notes import UNPREDICTABLE, on_modes, on_shortness, on_upsets
-from monitors.training.runs import live_rows, prepared_runs, thinned, with_moments
+from monitors.training.runs import Thinned, live_rows, prepared_runs, thinned, with_moments
 from monitors.training.upsets import blank_upsets
 from monitors.windows import stretches
 
@@ -43,6 +44,7 @@ class TrainingData(NamedTuple):
     moments: tuple[np.ndarray, np.ndarray] | None  # the exact mean and covariance, to be used in place of estimates
     keep: Collection[str]  # tags to watch even if they only count up
     angles: list[str] | None  # None to tell them from the data
+    thinned: Thinned | None = None  # the normal runs, if they were given so
 
 
 class Fitted(NamedTuple):
@@ -59,10 +61,13 @@ class _Screened(NamedTuple):
 
 
 def _screen(data: TrainingData, upset_screen: Method | None, notes: list[str], *, corrects: bool) -> _Screened:
-    normal, row_numbers = thinned(data.classes[NORMAL], notes)
-    normal = without_sentinels(normal, data.names, notes)
+    kept = data.thinned or thinned(data.classes[NORMAL])
+    row_numbers = kept.row_numbers
+    if len(row_numbers) < kept.all_rows:
+        notes.append(f"Fitted on {len(row_numbers):,} of {kept.all_rows:,} normal rows, in evenly spread stretches.")
+    normal = without_sentinels(kept, data.names, notes)
     angles = data.angles if corrects else data.angles or []
-    choice = choose_tags(np.vstack(normal), data.names, notes, keep=data.keep, angles=angles)
+    choice = choose_tags(by_column(normal), data.names, notes, keep=data.keep, angles=angles)
     if data.moments is not None:
         normal = with_moments(normal, *data.moments)
     elif upset_screen is not None and data.held_out is None:

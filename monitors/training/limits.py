@@ -11,6 +11,7 @@ _SCORE_ALLOWANCE, _FEWEST_SCORES = 16.0, 8.0
 _TAG_ALLOWANCE, _FEWEST_READINGS = 4.0, 4.0
 _MOST_TAGS = 25
 _FEWEST_BEYOND = 4
+_EARLY_LAGS = 64
 
 
 class LimitSettings(NamedTuple):
@@ -27,15 +28,25 @@ class Calibration(NamedTuple):
     independent: float  # how many independent samples the scores were worth
 
 
+def _autocorrelation(offsets: np.ndarray) -> np.ndarray:
+    """At lags from 1, and at least up to the first at which it is not positive. That mostly comes early."""
+    lags = min(_EARLY_LAGS, len(offsets) - 1)
+    covariance = np.correlate(np.append(offsets, np.zeros(lags)), offsets)
+    if (covariance > 0).all():
+        covariance = np.fft.irfft(np.abs(np.fft.rfft(offsets, 2 * len(offsets))) ** 2)[: len(offsets)]
+    return covariance[1:] / covariance[0]
+
+
 def independent_count(scores: np.ndarray) -> float:
     """How many independent samples these scores are worth, judged from the autocorrelation of their ranks."""
     order, ranks = np.argsort(scores), np.empty(len(scores))
-    ranks[order] = np.searchsorted(ordered := scores[order], ordered)  # ties share the lowest
+    ordered = scores[order]
+    rises = np.append(False, ordered[1:] != ordered[:-1])
+    ranks[order] = np.maximum.accumulate(np.arange(len(scores)) * rises)  # ties share the lowest
     ranks -= ranks.mean()
     if not ranks.any():
         return 1.0
-    covariance = np.fft.irfft(np.abs(np.fft.rfft(ranks, 2 * len(ranks))) ** 2)[: len(ranks)]
-    correlation = covariance[1:] / covariance[0]
+    correlation = _autocorrelation(ranks)
     return len(ranks) / (1 + 2 * correlation[: np.argmax(correlation <= 0)].sum())
 
 

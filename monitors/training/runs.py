@@ -11,20 +11,28 @@ _STRETCHES = 40
 _OUTAGE = 3  # rows without any reading, from which on a run is cut and not filled
 
 
-def thinned(runs: list[np.ndarray], notes: list[str]) -> tuple[list[np.ndarray], np.ndarray]:
-    """The runs, or evenly spread stretches of very long ones; and the number of each row that is kept."""
+class Thinned(list[np.ndarray]):
+    """Runs that stand for a longer record, with the number that each of their rows has in it."""
+
+    def __init__(self, runs: list[np.ndarray], row_numbers: np.ndarray, all_rows: int) -> None:
+        super().__init__(runs)
+        self.row_numbers = row_numbers
+        self.all_rows = all_rows
+
+
+def thinned(runs: list[np.ndarray], tags: int | None = None) -> Thinned:
+    """The runs, or evenly spread stretches of very long ones. `tags` counts the columns that will be kept."""
     *starts, rows = np.cumsum([0, *map(len, runs)]).tolist()
-    most = max(_MOST_CELLS // runs[0].shape[1], _ALWAYS_ROWS)
+    most = max(_MOST_CELLS // (tags or runs[0].shape[1]), _ALWAYS_ROWS)
     if rows <= most:
-        return runs, np.arange(rows)
+        return Thinned(runs, np.arange(rows), rows)
     step, length = rows // _STRETCHES, most // _STRETCHES
     kept, numbers = [], []
     for run, start in zip(runs, starts, strict=True):
         for row in range(-start % step, len(run), step):
             kept.append(run[row : row + length])
             numbers.append(start + row + np.arange(len(kept[-1])))
-    notes.append(f"Fitted on {sum(map(len, kept)):,} of {rows:,} normal rows, in evenly spread stretches.")
-    return kept, np.concatenate(numbers)
+    return Thinned(kept, np.concatenate(numbers), rows)
 
 
 def live_stretches(run: np.ndarray) -> list[tuple[int, int]]:

@@ -11,7 +11,7 @@ from orchestration.commands.inputs import fetched
 from orchestration.errors import InputError, about, require
 from orchestration.files.options import ReadOptions
 from orchestration.outputs.writing import check_destination
-from orchestration.recordings.fitting import MethodChoice, fit_recording, saved_model
+from orchestration.recordings.fitting import MethodChoice, fit_rows, normal_rows, saved_model
 from orchestration.recordings.reading import Input, read_one
 
 
@@ -42,7 +42,7 @@ def fit(
         check_destination(Path(out), [], "model", is_stored)
     if detector is None:
         detector = choice.detector()
-        fit_recording(detector, read_one(normal_input, options), options, running)
+        fit_rows(detector, normal_rows(detector, read_one(normal_input, options), options, running), options)
     else:
         require(running is None, f"{normal_input.name} is fitted already; give --running to `plantsim monitor`")
     with about(normal_input.name):

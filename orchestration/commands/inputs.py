@@ -6,9 +6,7 @@ from orchestration.errors import require
 from orchestration.extras import optional_module
 from orchestration.files.options import ReadOptions
 from orchestration.live.addresses import Address, is_address
-from orchestration.live.duties import plain_connection
 from orchestration.live.journal import JOURNAL
-from orchestration.live.refit import Stored
 from orchestration.recordings.reading import Input
 
 
@@ -22,6 +20,8 @@ def watch_folder(given: Input) -> Path | None:
 def fetched(given: Input, options: ReadOptions, *, is_normal: bool) -> Input:
     """As it is, unless it is live. Of a watch's rows, normal data leaves out the faults and the unexplained alarms."""
     if is_address(given.source):
+        from orchestration.live.duties import plain_connection  # the live parts take a fifth of a second to load
+
         address = Address.of(given.source)
         require(address.scheme == "opc.tcp", "a broker keeps no history; let `plantsim watch` store some, or export it")
         frame = optional_module("live.feeds.opcua_history").history_table(
@@ -29,6 +29,8 @@ def fetched(given: Input, options: ReadOptions, *, is_normal: bool) -> Input:
         )
         return given._replace(source=frame, description=str(address), rows=None, is_chosen=True)
     if folder := watch_folder(given):
+        from orchestration.live.refit import Stored
+
         stored = Stored.of(folder) if is_normal else Stored.of(folder, float("inf"))
         return given._replace(source=stored.normal() if is_normal else stored.table, description=given.name)
     return given

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from monitors.detector import Detector
 from orchestration.commands.inputs import fetched, watch_folder
 from orchestration.commands.jobs import run_job
 from orchestration.engine.choice import choose_engine
@@ -14,10 +15,27 @@ from orchestration.live.addresses import is_address
 from orchestration.outputs.folder import choose_folder
 from orchestration.outputs.results import Results
 from orchestration.recordings.assembly import assemble_replay
-from orchestration.recordings.fitting import MethodChoice, fit_recording, saved_model
+from orchestration.recordings.fitting import MethodChoice, fit_recording, fit_rows, normal_rows, saved_model
 from orchestration.recordings.matching import KnownTags, match_tags
-from orchestration.recordings.reading import Input, read_one, read_pair
+from orchestration.recordings.reading import Input, Pair, Recording, read_one
 from orchestration.wording import listing
+
+_LARGE_CELLS = 20_000_000
+
+
+def _learned_if_large(detector: Detector, pair: Pair, options: ReadOptions, running: str | None) -> Recording:
+    """The normal data. If it is large, it is learned at once and loses its rows, to make room for the new data.
+
+    Otherwise that can wait, so that a mistake in the new data is reported first.
+    """
+    normal = pair.normal()
+    if normal.table.values.size < _LARGE_CELLS:
+        return normal
+    pair.require_new_files()
+    rows = normal_rows(detector, normal, options, running)
+    del normal
+    fit_rows(detector, rows, options)
+    return rows.origin
 
 
 def monitor(
@@ -69,11 +87,13 @@ def monitor(
         tags = match_tags(known, recording, notes)
     else:
         detector = choice.detector()
-        reference, recording = read_pair(normal_input, new_input, options)
+        pair = Pair(normal_input, new_input, options)
+        reference, recording = pair.both(_learned_if_large(detector, pair, options, running))
         known = KnownTags.of(reference)
         tags = match_tags(known, recording, notes)
-        fit_recording(detector, reference, options, running)
-        del reference  # it may be large
+        if len(reference.table.values):  # it has not been learned yet
+            fit_recording(detector, reference, options, running)
+        del reference
     if extra := [tag for tag in tags if tag not in known.names and tag != labels]:
         notes.append(f"Not watched, as the normal data does not have them: {listing(extra)}.")
     reading_notes = [note for note in recording.signed(recording.table.notes) if note not in detector.notes_]

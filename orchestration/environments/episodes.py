@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitors.inputs import arrange, match
-from orchestration.engine.lane_states import spliced
+from monitors.online.lane_states import spliced
 from orchestration.scenarios.monitors import Monitor
 from orchestration.sources.flowsheet import Unit
 from plantsim.faults.injector import Injector

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitors.tags.sentinels import is_sentinel
-from orchestration.errors import InputError, require
-from orchestration.files.containers.finding import files_of
+from orchestration.errors import InputError, about, require
+from orchestration.files.books import Books
+from orchestration.files.containers.finding import files_of, members_of
 from orchestration.files.gap_codes import gap_code_notes, gap_codes
 from orchestration.files.many_files import common_tag_columns
 from orchestration.files.options import ReadOptions
@@ -60,6 +61,11 @@ class Recording(NamedTuple):
         """Notes on it, each with the file's name in front."""
         return [f"{Path(self.name).name}: {note}" for note in notes]
 
+    def without_rows(self) -> "Recording":
+        """Its names, units and notes, which keep none of its memory alive."""
+        values = np.empty((0, len(self.table.names)))
+        return Recording(self.name, replace(self.table, values=values, times=None, labels=None))
+
 
 def _cut(given: Input, table: Table) -> Recording:
     # The detectors know the usual codes, such as -9999, and say so themselves.
@@ -84,28 +90,56 @@ def read_one(given: Input, options: ReadOptions) -> Recording:
     return _cut(given, _read(given, options))
 
 
+class Pair:
+    """Reads the normal data and then the new. One file may settle the other's dates and keys.
+
+    `transpose` is for the files that look it, or else for both.
+    """
+
+    def __init__(self, normal: Input, new: Input, options: ReadOptions) -> None:
+        self._normal, self._new, self._options = normal, new, options
+        plain = replace(options, transpose=False)
+        self._turned = [given for given in (normal, new) if options.transpose and _looks_transposed(given, plain)]
+        self._same: Table | None = None
+
+    def _read(self, given: Input, other: Table | None = None, tag_columns: list[str] | None = None) -> Table:
+        options = self._options
+        if self._turned and not any(given is file for file in self._turned):
+            options = replace(options, transpose=False)
+        options = replace(options, tag_column=tag_columns) if tag_columns else options
+        options = options.expecting(other.names) if other and given is self._new else options
+        return _read(given, options, other.date_order if other else None)
+
+    def normal(self) -> Recording:
+        normal, new = self._normal, self._new
+        try:
+            table = self._read(normal)
+        except AmbiguousDates:
+            table = self._read(normal, Recording(new.name, self._read(new)).without_rows().table)
+        if normal.source is new.source or (normal.path and normal.name == new.name):
+            self._same = table
+        return _cut(normal, table)
+
+    def require_new_files(self) -> None:
+        """A mistyped name need not wait for long work."""
+        if self._new.path:
+            with about(self._new.name):
+                members_of(self._new.path, Books())
+
+    def both(self, normal: Recording) -> tuple[Recording, Recording]:
+        """`normal` need not have its rows any more. It comes back as it is, unless it had to be read again."""
+        table = self._same or self._read(self._new, normal.table)
+        keys = common_tag_columns([normal.table.tag_columns, table.tag_columns])
+        again = None
+        if keys and set(normal.table.names).isdisjoint(table.names):
+            with suppress(InputError):  # then they are files of two kinds, which is said when their tags are matched
+                again, table = self._read(self._normal, table, keys), self._read(self._new, normal.table, keys)
+        return _cut(self._normal, again) if again else normal, _cut(self._new, table)
+
+
 def read_pair(normal: Input, new: Input, options: ReadOptions) -> tuple[Recording, Recording]:
-    """One file may settle the other's dates and keys. `transpose` is for the files that look it, or else for both."""
-    plain = replace(options, transpose=False)
-    turned = [given for given in (normal, new) if options.transpose and _looks_transposed(given, plain)]
-
-    def read(given: Input, other: Table | None = None, tag_columns: list[str] | None = None) -> Table:
-        own = options if not turned or any(given is file for file in turned) else plain
-        own = replace(own, tag_column=tag_columns) if tag_columns else own
-        own = own.expecting(other.names) if other and given is new else own
-        return _read(given, own, other.date_order if other else None)
-
-    try:
-        normal_table = read(normal)
-    except AmbiguousDates:
-        normal_table = read(normal, read(new))
-    is_same = normal.source is new.source or (normal.path and normal.name == new.name)
-    new_table = normal_table if is_same else read(new, normal_table)
-    keys = common_tag_columns([normal_table.tag_columns, new_table.tag_columns])
-    if keys and set(normal_table.names).isdisjoint(new_table.names):
-        with suppress(InputError):  # then they are files of two kinds, which is said when their tags are matched
-            normal_table, new_table = read(normal, new_table, keys), read(new, normal_table, keys)
-    return _cut(normal, normal_table), _cut(new, new_table)
+    pair = Pair(normal, new, options)
+    return pair.both(pair.normal())
 
 
 def _looks_transposed(given: Input, options: ReadOptions) -> bool:

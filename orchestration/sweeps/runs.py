@@ -9,7 +9,7 @@ import numpy as np
 from monitors.detector import Detector
 from monitors.inputs import arrange
 from monitors.jit import kernel
-from orchestration.engine.lane_states import kept
+from monitors.online.lane_states import kept
 from orchestration.sources.flowsheet import Unit
 from plantsim.faults.injector import Injector
 from plantsim.faults.kinds import Fault

@@ -9,6 +9,16 @@ def _is_per_lane(state: Any, lanes: int) -> bool:
     return isinstance(state, np.ndarray) and state.shape[:1] == (lanes,)
 
 
+def lane_layout(state: Any, lanes: int) -> list[tuple[int, ...] | None]:
+    """The shape that one lane has in each part; None for a part that is neither the lanes' array nor a number."""
+    if isinstance(state, dict | list):
+        parts = state.values() if isinstance(state, dict) else state
+        return [shape for part in parts for shape in lane_layout(part, lanes)]
+    if state is None or isinstance(state, int | float):
+        return [()]
+    return [state.shape[1:] if _is_per_lane(state, lanes) else None]
+
+
 def kept(state: Any, rows: np.ndarray, lanes: int) -> Any:
     """A state of these rows alone."""
     if isinstance(state, dict):
