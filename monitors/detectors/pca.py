@@ -20,7 +20,7 @@ from monitors.methods.subspace import (
     statistics,
 )
 from monitors.methods.textbook_limits import t2_limit
-from monitors.tags.gaps import fill_rows
+from monitors.tags.gaps import Filler
 from monitors.training.limits import DEFAULT_RATE
 from monitors.windows import continued, lagged
 
@@ -171,7 +171,7 @@ class DynamicPca(Interruptible, Pca):
         starting = np.isnan(state["history"][0, 0, 0])
         windows = lagged(continued(state["history"], block), self.lags)
         if starting:
-            fill_rows(windows, self._precision)
+            Filler(self._precision).rows(windows)
         score, blame, *_ = super().measure(state, windows)
 
         def by_tag(cells: Cells) -> np.ndarray:

@@ -9,7 +9,7 @@ from monitors.checks import require
 from monitors.jit import kernel
 from monitors.method import Cells, Evidence, Method, State
 from monitors.methods.relations import ridge_precision
-from monitors.tags.gaps import fill_rows
+from monitors.tags.gaps import Filler
 from monitors.windows import continued, lagged
 
 _RIDGES = 10.0 ** np.arange(-6, 3)
@@ -141,8 +141,8 @@ class Autoregression(HandlesGaps, Method):
         self.map_ = prediction_map(moments / self.rows_, self.rows_, tags)
 
     @cached_property
-    def _precision(self) -> np.ndarray:
-        return self.map_ @ self.map_.T
+    def _filler(self) -> Filler:
+        return Filler(self.map_ @ self.map_.T)
 
     @cached_property
     def _directions(self) -> np.ndarray:
@@ -156,7 +156,7 @@ class Autoregression(HandlesGaps, Method):
         windows, gaps = lagged(rows, self.lags_), np.zeros(rows.shape[:2], dtype=np.int64)
         if np.isnan(rows.sum()):
             gaps = np.isnan(rows).sum(axis=2)
-            fill_rows(windows, self._precision)
+            self._filler.rows(windows)
         mapped = (windows.reshape(-1, len(self.map_)) @ self.map_).reshape(windows.shape)
         breaks = (windows.reshape(-1, len(self.map_))[:, -block.shape[2] :] @ self.relations_).reshape(block.shape)
         scores = np.empty(block.shape[:2])

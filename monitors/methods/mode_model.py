@@ -8,7 +8,7 @@ import numpy as np
 from monitors.jit import kernel
 from monitors.methods.autoregression import offset_directions, prediction_map
 from monitors.records import Record
-from monitors.tags.gaps import fill_any_order
+from monitors.tags.gaps import Filler
 
 _RIDGE = 1e-3  # on the relations between tags, as a share of each tag's variance
 _STRIP = 96  # columns
@@ -114,8 +114,12 @@ class ModeModel(Record):
         return cls(mean=mean, scale=scale, prediction=prediction, relations=relations, rows=rows)
 
     @cached_property
-    def _window_precision(self) -> np.ndarray:
-        return self.prediction @ self.prediction.T
+    def _window_filler(self) -> Filler:
+        return Filler(self.prediction @ self.prediction.T)
+
+    @cached_property
+    def _row_filler(self) -> Filler:
+        return Filler(self.relations)
 
     @cached_property
     def _unexplained(self) -> np.ndarray:
@@ -154,8 +158,8 @@ class ModeModel(Record):
         has_gaps = _standardise(windows, np.tile(mean, length), np.tile(1 / self.scale, length), flat)
         present = flat[:, -tags:]
         if has_gaps:
-            fill_any_order(present := present.copy(), self.relations)
-            fill_any_order(flat, self._window_precision)
+            self._row_filler.any_order(present := present.copy())
+            self._window_filler.any_order(flat)
         # An error counts less after lags that are unlike those that the model has learned from.
         leverage = np.zeros(count)
         for first, strip in self._lag_strips:

@@ -114,7 +114,7 @@ class DeadEvents(TagEvents):
         super().__init__("dead", "{} has no reading", names, None, 1)
 
     def follow(self, rows: np.ndarray, start: int, stop: int, dead: Dead | None) -> list[Event]:
-        if dead is None:
+        if dead is None or not dead.ages.any():
             return self._close_quiet(rows, stop)
         ages, held, _ = dead
         cells = _cells(ages)

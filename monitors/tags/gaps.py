@@ -14,18 +14,15 @@ _FURTHEST_FILL = 1e3  # standard deviations; keeps a long outage from feeding on
 
 
 class _Scratch(NamedTuple):
-    pattern: np.ndarray  # the last row's gaps, then their number
-    factor: np.ndarray  # the Cholesky factor for that pattern
+    pattern: np.ndarray  # the gaps that were factorised last, then their number
+    factor: np.ndarray  # their Cholesky factor
     solution: np.ndarray
 
 
-def _scratch(width: int) -> _Scratch:
-    return _Scratch(np.zeros(width + 1, dtype=np.int64), np.empty((width, width)), np.empty(width))
-
-
 @inline
-def _factorise(precision: np.ndarray, pattern: np.ndarray, count: int, factor: np.ndarray) -> None:
-    for row in range(count):
+def _factorise(precision: np.ndarray, pattern: np.ndarray, first: int, count: int, factor: np.ndarray) -> None:
+    """The rows before `first` depend only on the gaps before it, and stay as they are."""
+    for row in range(first, count):
         for column in range(row + 1):
             value = precision[pattern[row], pattern[column]]
             for inner in range(column):
@@ -39,16 +36,14 @@ def _factorise(precision: np.ndarray, pattern: np.ndarray, count: int, factor: n
 @kernel
 def _fill(row: np.ndarray, precision: np.ndarray, scratch: _Scratch) -> None:
     pattern, factor, solution = scratch
-    count, same = 0, True
+    count = shared = 0
     for column in range(len(row)):
         if math.isnan(row[column]):
-            same &= pattern[count] == column
+            shared += shared == count and count < pattern[-1] and pattern[count] == column
             pattern[count], row[column] = column, 0.0
             count += 1
-    if count == 0:
-        return
-    if not same or count != pattern[-1]:
-        _factorise(precision, pattern, count, factor)
+    if shared < count:
+        _factorise(precision, pattern, shared, count, factor)
         pattern[-1] = count
     for gap in range(count):
         value, weights = 0.0, precision[pattern[gap]]
@@ -87,21 +82,30 @@ def _fill_in_turn(
                 previous[lane, column] = row[column]
 
 
-def fill_rows(rows: np.ndarray, precision: np.ndarray) -> None:
-    """Fill, in place, each row of a block from its own other entries."""
-    _fill_rows(rows, precision, _scratch(len(precision)))
+class Filler:
+    """Fills gaps in place. It keeps its last factor, as the next rows mostly lack the same tags."""
 
+    def __init__(self, precision: np.ndarray) -> None:
+        width = len(precision)
+        self._precision = precision
+        self._scratch = _Scratch(np.zeros(width + 1, dtype=np.int64), np.empty((width, width)), np.empty(width))
 
-def fill_any_order(rows: np.ndarray, precision: np.ndarray) -> None:
-    """The same for a plain table of rows. Those with the same gaps are taken together, and share their factor."""
-    gappy = np.flatnonzero(np.isnan(rows.sum(axis=1)))
-    patterns = np.packbits(np.isnan(rows[gappy]), axis=1)
-    gappy = gappy[np.lexsort(patterns.T)]
-    filled = rows[gappy]
-    fill_rows(filled[None], precision)
-    rows[gappy] = filled
+    def __reduce__(self) -> tuple[type, tuple[np.ndarray]]:
+        return Filler, (self._precision,)  # a copy on a worker needs scratch that it can write
 
+    def rows(self, block: np.ndarray) -> None:
+        """Each row of a block from its own other entries."""
+        _fill_rows(block, self._precision, self._scratch)
 
-def fill_in_turn(block: np.ndarray, previous: np.ndarray, precision: np.ndarray) -> None:
-    """Fill, in place, each row from its other entries and the row before. `precision` is that of the pair."""
-    _fill_in_turn(block, previous, precision, np.empty(len(precision)), _scratch(len(precision)))
+    def any_order(self, rows: np.ndarray) -> None:
+        """The same for a plain table of rows. Those with the same gaps are taken together, and share their factor."""
+        gappy = np.flatnonzero(np.isnan(rows.sum(axis=1)))
+        patterns = np.packbits(np.isnan(rows[gappy]), axis=1)
+        gappy = gappy[np.lexsort(patterns.T)]
+        filled = rows[gappy]
+        self.rows(filled[None])
+        rows[gappy] = filled
+
+    def in_turn(self, block: np.ndarray, previous: np.ndarray) -> None:
+        """Each row from its other entries and the row before. The precision is that of the pair."""
+        _fill_in_turn(block, previous, self._precision, np.empty(len(self._precision)), self._scratch)

@@ -10,7 +10,7 @@ from monitors.inputs import arrange
 from monitors.jit import kernel
 from monitors.records import Record
 from monitors.tags.angles import unwrapped
-from monitors.tags.gaps import fill_in_turn, fill_rows
+from monitors.tags.gaps import Filler
 from monitors.tags.health import Dead, TagHealth
 from monitors.tags.modes import Modes
 from monitors.tags.sentinels import FAR, is_sentinel
@@ -93,9 +93,9 @@ class Preparation(Record):
         return np.tile([self.mean, 1 / self.spread], -(-_TILE // len(self.mean)))
 
     @cached_property
-    def _pair_precision(self) -> np.ndarray:
+    def _pair_filler(self) -> Filler:
         pair = np.block([[self.correlation, self.carry_over], [self.carry_over.T, self.correlation]])
-        return np.linalg.inv(pair + self.ridge * np.eye(len(pair)))
+        return Filler(np.linalg.inv(pair + self.ridge * np.eye(len(pair))))
 
     @cached_property
     def _precision(self) -> np.ndarray:
@@ -142,7 +142,7 @@ class Preparation(Record):
             if gaps is None:
                 previous[:] = values[:, -1]
             else:
-                fill_in_turn(values, previous, self._pair_precision)
+                self._pair_filler.in_turn(values, previous)
         return Prepared(values, gaps)
 
     def filled(self, run: np.ndarray) -> np.ndarray:
@@ -188,7 +188,7 @@ class Preparation(Record):
         centres = np.zeros(rows.shape[1]) if self.modes is None else self.modes.centres[self.modes.nearest(rows)]
         offsets = rows - centres
         offsets[:, suspects] = np.nan
-        fill_rows(offsets[None], self._precision)
+        Filler(self._precision).rows(offsets[None])
         deviation = np.sqrt(np.diag(np.linalg.inv(self._precision[np.ix_(suspects, suspects)])))
         return ((offsets + centres) * self.spread + self.mean)[:, suspects], deviation * self.spread[suspects]
 

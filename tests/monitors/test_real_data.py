@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import monitors
-from monitors.tags.gaps import fill_rows
+from monitors.tags.gaps import Filler
 from plantsim import Boiler, CstrSeries, Gaussian, TubularReactor
 
 
@@ -53,7 +53,7 @@ def test_a_gap_gets_its_conditional_mean():
     covariance, rows = np.cov(random.normal(size=(6, 10))), random.normal(size=(2, 30, 6))
     gaps = random.random(rows.shape) < 0.3
     filled = np.where(gaps, np.nan, rows)
-    fill_rows(filled, np.linalg.inv(covariance))
+    Filler(np.linalg.inv(covariance)).rows(filled)
     for row, own, found in zip(*(array.reshape(-1, 6) for array in (rows, gaps, filled)), strict=True):
         np.testing.assert_allclose(
             found[own], covariance[own][:, ~own] @ np.linalg.solve(covariance[~own][:, ~own], row[~own]), atol=1e-9

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterator
 from functools import partial
@@ -132,11 +133,11 @@ def _halved(data: bytes, width: int) -> Iterator[tuple[bytes, int]]:
 
 def _are_plain(cells: pl.DataFrame, chunk: bytes, mark: str) -> bool:
     """Polars also takes "nan" and "inf" for numbers, and beside decimal commas it misreads a thousands point."""
-    if not np.isfinite(cells.select(pl.selectors.float()).sum().row(0)).all():
+    if not all(math.isfinite(column.sum()) for column in cells if column.dtype == pl.Float64):
         return False
     if mark == ".":
         return True
-    texts = cells.select(pl.selectors.string()).get_columns()
+    texts = (column for column in cells if column.dtype == pl.String)
     return chunk.count(b".") == sum(text.str.count_matches(".", literal=True).sum() for text in texts)
 
 
