@@ -222,8 +222,9 @@ def evaluate(
     work: np.ndarray,
     slopes: np.ndarray,
     instruments: np.ndarray,
+    is_read: bool,
 ) -> Mask:
-    """Fill in the 50 derivatives per hour and the instruments, and say where the plant has not shut down.
+    """Fill in the 50 derivatives per hour, and if `is_read` the instruments. Say where the plant has not shut down.
 
     `temperatures` holds each vessel's last one and is updated. `work` starts as zeros, and
     receives each vessel's mole fractions.
@@ -231,7 +232,8 @@ def evaluate(
     find_temperatures(states, tolerance, temperatures)
     vessels = _vessels(states, temperatures, work)
     flows = _flows(states, vessels, outside)
-    _instruments(states, vessels, flows, instruments)
+    if is_read:
+        _instruments(states, vessels, flows, instruments)
     _balances(states, vessels, flows, outside, work, slopes)
     for valve in range(k.VALVES):
         slopes[k.FIRST_VALVE + valve] = (valve_targets[valve] - states[k.FIRST_VALVE + valve]) * _VALVE_SPEED[valve]

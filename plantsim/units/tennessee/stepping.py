@@ -146,14 +146,14 @@ def _pass_through_faults(wiring: Wiring, at: _Place, sensors: int, measured: np.
 
 
 @inline
-def _move_process(packs: Lanes, scratch: _Scratch, randoms: np.ndarray) -> Mask:
+def _move_process(packs: Lanes, scratch: _Scratch, randoms: np.ndarray, is_read: bool) -> Mask:
     """One second. Returns where the plant runs; where it has shut down, it stands still."""
     hours, process = packs.seconds[0] * k.STEP_HOURS, packs.process
     disturbances.follow_signals(packs.segments, hours, scratch.strengths, randoms, scratch.signals)
     outside = disturbances.boundary(scratch.signals, scratch.strengths)
     work, slopes, instruments = scratch.work, scratch.slopes, scratch.instruments
     runs = flowsheet.evaluate(
-        process, packs.valve_targets, outside, packs.temperatures, _TOLERANCE, work, slopes, instruments
+        process, packs.valve_targets, outside, packs.temperatures, _TOLERANCE, work, slopes, instruments, is_read
     )
     for index in range(_STATES):
         process[index] = where(runs, process[index] + k.STEP_HOURS * slopes[index], process[index])
@@ -179,14 +179,15 @@ def _run_sample(
     runs = packs.seconds[0] > -2.0
     for step in range(k.STEPS_PER_SAMPLE):
         is_last = step >= k.STEPS_PER_SAMPLE - control.FAST_PERIOD
+        is_read = (step + 1) % control.FAST_PERIOD == 0  # by a controller or the record
         if step > 0 or not is_first:
             if step % control.FAST_PERIOD == 0 or (is_first and step == 1):
                 _command_valves(wiring, at, is_last, packs, scratch)
-            runs = _move_process(packs, scratch, randoms)
+            runs = _move_process(packs, scratch, randoms, is_read)
             if step == 1:
                 _run_analysers(packs, scratch.work, noise, randoms)
         packs.seconds[0] += 1.0
-        if (step + 1) % control.FAST_PERIOD == 0:  # only readings that a controller or the record will see get noise
+        if is_read:
             _draw_errors(randoms, numbers, scratch.errors)
             for index in range(k.CONTINUOUS):
                 error = where(runs, noise * k.NOISE[index] * scratch.errors[index], 0.0)
@@ -259,7 +260,7 @@ def _evaluate_one(process: np.ndarray, targets: np.ndarray, strengths: np.ndarra
         scratch.signals[signal] += disturbances.NOMINAL[signal]
     outside = disturbances.boundary(scratch.signals, scratch.strengths)
     work, slopes, instruments = scratch.work, scratch.slopes, scratch.instruments
-    runs = flowsheet.evaluate(states, valves, outside, temperatures, 1e-12, work, slopes, instruments)
+    runs = flowsheet.evaluate(states, valves, outside, temperatures, 1e-12, work, slopes, instruments, True)
     for index in range(_STATES):
         slopes[index] = where(runs, slopes[index], 0.0)
     for field, packs in enumerate((slopes, instruments, work, temperatures)):
