@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import extending, njit, types
 from numba.core.caching import FunctionCache
 
 # Every fast-math flag but those that assume away NaN and infinity: NaN marks a missing reading.
@@ -16,8 +16,18 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
 }
 
-inline: Any = njit(forceinline=True, **_OPTIONS)
+# A part of kernels. It gets no way in from Python and no copy for each constant argument, which shortens compiling.
+inline: Any = extending.register_jitable(forceinline=True, **_OPTIONS)
 pasted: Any = njit(inline="always", **_OPTIONS)  # before compiling, so that what it puts on the stack outlives it
+
+
+def _mark_as_seldom_called(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    builder.function.attributes.add("cold")
+    builder.function.attributes.add("noinline")
+
+
+# Called in a kernel, it keeps that kernel out of its callers' loops, which then have all the registers to themselves.
+seldom_called: Any = extending.intrinsic(lambda _: (types.void(), _mark_as_seldom_called))
 
 
 class _Cache(FunctionCache):
@@ -47,7 +57,8 @@ class _Cache(FunctionCache):
 
 def kernel(function: Any) -> Any:
     """Compiled at its first call, and kept on disk if any folder can be written."""
-    compiled = njit(function, **_OPTIONS)
+    # Left unsaid, `forceinline` would be taken from the first caller.
+    compiled = njit(function, forceinline=False, no_cfunc_wrapper=True, **_OPTIONS)
     with suppress(RuntimeError, OSError):
         compiled._cache = _Cache(function)
     return compiled

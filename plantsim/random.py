@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from plantsim.jit import inline, kernel
+from plantsim.jit import inline, kernel, seldom_called
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _LAYERS = 1024
@@ -26,6 +26,7 @@ def _layer_edges() -> np.ndarray:
 
 _EDGES = _layer_edges()
 _WIDTHS = _EDGES * 2.0**-52
+_CORES = np.ceil(_EDGES[1:] / _WIDTHS[:-1]).astype(np.int64)  # in those widths, as whole numbers are quicker to compare
 _HEIGHTS = np.exp(-0.5 * _EDGES**2)
 
 
@@ -53,6 +54,7 @@ def _point(bits: np.uint64) -> tuple[np.uint64, float]:
 @kernel
 def _rare_normal(bits: np.uint64) -> float:
     """Settle a point outside its layer's core. Further draws come from a side stream, so the main one never waits."""
+    seldom_called()
     side = bits
     while True:
         layer, value = _point(bits)
@@ -77,21 +79,16 @@ def normal(state: np.uint64) -> tuple[np.uint64, float]:
     state += _STRIDE
     bits = scramble(state)
     layer, value = _point(bits)
-    return state, value if abs(value) < _EDGES[layer + np.uint64(1)] else _rare_normal(bits)
+    if abs(np.int64(bits) >> 11) >= _CORES[layer]:
+        value = _rare_normal(bits)
+    return state, value
 
 
 @inline
 def fill_normal(state: np.uint64, cells: np.ndarray) -> np.uint64:
-    """The numbers that `normal` gives in turn. The rare ones are left for a second pass, so the first vectorises."""
-    rare = 0
     for cell in range(len(cells)):
-        layer, value = _point(scramble(state + np.uint64(cell + 1) * _STRIDE))
-        outside = abs(value) >= _EDGES[layer + np.uint64(1)]
-        cells[cell], rare = math.nan if outside else value, rare + outside
-    for cell in range(len(cells) if rare else 0):
-        if math.isnan(cells[cell]):
-            cells[cell] = _rare_normal(scramble(state + np.uint64(cell + 1) * _STRIDE))
-    return state + np.uint64(len(cells)) * _STRIDE
+        state, cells[cell] = normal(state)
+    return state
 
 
 @inline

@@ -37,10 +37,9 @@ class Selection(NamedTuple):
 
     def blame_at(self, cells: Cells) -> np.ndarray:
         """Contributions at any cells; zero where the scale is not selected."""
-        found, chosen = np.zeros((len(cells[0]), self.blame.shape[1])), self.selected[cells]
-        places = np.ravel_multi_index(cells, self.selected.shape)[chosen]
-        found[chosen] = self.blame[np.searchsorted(np.flatnonzero(self.selected), places)]
-        return found
+        places = self.selected.cumsum() * self.selected.ravel()  # from 1
+        padded = np.vstack([np.zeros(self.blame.shape[1]), self.blame])
+        return padded.take(places.take(cells[0] * self.selected.shape[1] + cells[1]), axis=0)
 
 
 class Split(NamedTuple):
@@ -230,7 +229,9 @@ class Multiscale(Diagnoses, HasFormulaLimit, KeepsLearning, LearnsClasses, Detec
 
         def blame(cells: Cells) -> np.ndarray:
             found = sum(witness.blame_at(cells) for witness in witnesses) + np.zeros(block.shape[2])
-            return np.where(found.any(axis=1, keepdims=True), found, self.preparation_.blame(block[cells]) * 1e-3)
+            blank = np.flatnonzero(~found.any(axis=1))
+            found[blank] = self.preparation_.blame(block[cells[0][blank], cells[1][blank]]) * 1e-3
+            return found
 
         def tally(cells: Cells, ranks: np.ndarray) -> np.ndarray:
             return np.hstack([selection.blame_at(cells) for selection in selections])

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from monitors.jit import inline, kernel
+from monitors.methods.extremes import least
 
 
 @inline
@@ -15,11 +16,11 @@ def _nearest(row: np.ndarray, columns: np.ndarray, squares: np.ndarray) -> tuple
         value, centres = row[variable], columns[variable]
         for category in range(len(squares)):
             squares[category] += (value - centres[category]) ** 2
-    winner, least = -1, math.inf
+    nearest = least(squares)
     for category in range(len(squares)):
-        if squares[category] < least:
-            winner, least = category, squares[category]
-    return winner, math.sqrt(least / len(row))
+        if squares[category] == nearest:
+            return category, math.sqrt(nearest / len(row))
+    return -1, math.inf
 
 
 @kernel

@@ -15,6 +15,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from monitors.jit import inline, kernel
+from monitors.methods.extremes import greatest
 from monitors.records import Record
 
 _LOUDEST = 2.5  # times the bound, at which one sample's size is cut, so that an alarm ends soon after its cause
@@ -120,15 +121,6 @@ def _grip(these: _Witnesses, first: int, reach: np.ndarray, grip: float, is_alar
             these.shares[witness] *= grip if gripped[witness] else 1.0
 
 
-@inline
-def _greatest(shares: np.ndarray) -> float:
-    """Numbers that are not negative are in the order of their bits, and whole numbers are compared in vectors."""
-    bits = np.int64(0)
-    for witness in range(len(shares)):
-        bits = max(bits, np.float64(shares[witness]).view(np.int64))
-    return np.int64(bits).view(np.float64)
-
-
 @kernel
 def _listen(
     raw: np.ndarray,
@@ -163,7 +155,7 @@ def _listen(
             _hear_sizes(these, leaps[mode], smoothing)
             _hear_offsets(these, sizes, min(2 * smoothing, 1.0))
             _grip(these, sizes, reaches[mode], grips[mode], alarmed[lane], gripped[lane])
-            score = _greatest(shares)
+            score = greatest(shares)
             heard.scores[lane, sample] = score / slack[lane, sample]
             alarmed[lane] = heard.scores[lane, sample] > 1.0
             pace = paces[mode] if score < 1.0 else 0.0

@@ -25,7 +25,9 @@ def kept(state: Any, rows: np.ndarray, lanes: int) -> Any:
         return {key: kept(value, rows, lanes) for key, value in state.items()}
     if isinstance(state, list):
         return [kept(value, rows, lanes) for value in state]
-    return state.take(rows, axis=0) if _is_per_lane(state, lanes) else state
+    if not _is_per_lane(state, lanes):
+        return state
+    return state.take(rows, axis=0) if state.size else np.empty((len(rows), *state.shape[1:]), state.dtype)
 
 
 def _padded(array: np.ndarray, shape: np.ndarray) -> np.ndarray:

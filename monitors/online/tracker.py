@@ -43,6 +43,15 @@ def _close(row: np.ndarray, closed: np.ndarray, count: int) -> int:
     return count
 
 
+@inline
+def _largest(sums: np.ndarray) -> int:
+    """Where it is. numba's own `argmax` would import SciPy into every process that loads this kernel."""
+    place = 0
+    for other in range(1, len(sums)):
+        place = other if sums[other] > sums[place] else place
+    return place
+
+
 @kernel
 def _track(
     rows: np.ndarray,
@@ -65,7 +74,7 @@ def _track(
             row[SUMS + column] += terms[cell, column]
         if row[CONFIRMED] < 0 and (row[ALARMS] >= on_delay or score >= at_once):
             row[CONFIRMED] = time
-        suspects[cell] = row[SUMS : SUMS + variables].argmax() if row[CONFIRMED] >= 0 else -1
+        suspects[cell] = _largest(row[SUMS : SUMS + variables]) if row[CONFIRMED] >= 0 else -1
     for row in rows:
         if row[ALARMS] > 0 and row[LAST] < quiet_since:
             count = _close(row, closed, count)

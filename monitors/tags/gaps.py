@@ -33,7 +33,7 @@ def _factorise(precision: np.ndarray, pattern: np.ndarray, first: int, count: in
                 factor[row, row] = math.sqrt(max(value, 1e-14 * precision[pattern[row], pattern[row]]))
 
 
-@kernel
+@inline
 def _fill(row: np.ndarray, precision: np.ndarray, scratch: _Scratch) -> None:
     pattern, factor, solution = scratch
     count = shared = 0

@@ -43,4 +43,4 @@ class TennesseeEastman(Plant):
 
     def advance(self, state: State, terminals: Terminals) -> None:
         limits = (float(self.shut_below), float(self.vent_above))
-        stepping.advance(terminals.wiring, stepping.Lanes(**state), float(self.noise), limits, np.empty(k.CONTINUOUS))
+        stepping.advance(terminals.wiring, stepping.Lanes(**state), float(self.noise), limits)

@@ -128,11 +128,9 @@ def _run_analysers(packs: Lanes, work: np.ndarray, noise: float, randoms: np.nda
 
 
 @inline
-def _draw_errors(randoms: np.ndarray, numbers: np.ndarray, errors: np.ndarray) -> None:
+def _draw_errors(randoms: np.ndarray, errors: np.ndarray) -> None:
     for place in range(len(randoms)):
-        randoms[place] = fill_normal(randoms[place], numbers)
-        for index in range(k.CONTINUOUS):
-            of_lane(errors, place)[index] = numbers[index]
+        randoms[place] = fill_normal(randoms[place], of_lane(errors, place))
 
 
 @inline
@@ -168,7 +166,6 @@ def _run_sample(
     scratch: _Scratch,
     noise: float,
     limits: tuple[float, float],
-    numbers: np.ndarray,
 ) -> None:
     """Three minutes. A row is recorded between the controllers and the plant, so a sample runs from there to there."""
     randoms, is_first = wiring.random[at.first : at.first + at.lanes], at_place(packs.seconds[0], 0) < 0.0
@@ -188,7 +185,7 @@ def _run_sample(
                 _run_analysers(packs, scratch.work, noise, randoms)
         packs.seconds[0] += 1.0
         if is_read:
-            _draw_errors(randoms, numbers, scratch.errors)
+            _draw_errors(randoms, scratch.errors)
             for index in range(k.CONTINUOUS):
                 error = where(runs, noise * k.NOISE[index] * scratch.errors[index], 0.0)
                 scratch.seen[index] = packs.measured[index] = scratch.instruments[index] + error
@@ -210,7 +207,7 @@ def _record_demands(wiring: Wiring, lane: int, sample: int, outputs: np.ndarray)
 
 
 @kernel
-def advance(wiring: Wiring, lanes: Lanes, noise: float, limits: tuple[float, float], numbers: np.ndarray) -> None:
+def advance(wiring: Wiring, lanes: Lanes, noise: float, limits: tuple[float, float]) -> None:
     scratch, before = _new_scratch(), new_packs(_DRIVEN, _WIDTH)
     packs = Lanes(
         new_packs(_STATES, _WIDTH),
@@ -232,7 +229,7 @@ def advance(wiring: Wiring, lanes: Lanes, noise: float, limits: tuple[float, flo
                     gather(lanes[field], first, _WIDTH, packs[field])
                 gather(wiring.steering[:, :_DRIVEN], first, _WIDTH, scratch.steering)
                 gather(lanes.valve_targets[:, :_DRIVEN], first, _WIDTH, before)
-                _run_sample(wiring, _Place(first, count, sample), packs, scratch, noise, limits, numbers)
+                _run_sample(wiring, _Place(first, count, sample), packs, scratch, noise, limits)
                 for field in range(len(lanes)):
                     scatter(packs[field], first, _WIDTH, lanes[field])
                 for place in range(count):
