@@ -9,7 +9,12 @@ from numba import extending, njit
 from numba.core.caching import FunctionCache
 
 # "nnan" and "ninf" stay off, because a gap is a NaN. `_nrt=False` forbids allocation and drops reference counting.
-_OPTIONS: dict[str, Any] = {"fastmath": {"nsz", "arcp", "contract", "reassoc"}, "error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"nsz", "arcp", "contract", "reassoc"},
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 # A part of kernels. It gets no way in from Python and no copy for each constant argument, which shortens compiling.
 inline: Any = extending.register_jitable(forceinline=True, **_OPTIONS)
@@ -42,7 +47,7 @@ class _Cache(FunctionCache):
 
 def kernel(function: Any) -> Any:
     """Compiled at its first call, and kept on disk if any folder can be written."""
-    compiled = njit(function, no_cfunc_wrapper=True, **_OPTIONS)
+    compiled = njit(function, **_OPTIONS)
     with suppress(RuntimeError, OSError):
         compiled._cache = _Cache(function)
     return compiled

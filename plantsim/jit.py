@@ -14,6 +14,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
     "error_model": "numpy",
     "_nrt": False,
+    "no_cfunc_wrapper": True,
 }
 
 # A part of kernels. It gets no way in from Python and no copy for each constant argument, which shortens compiling.
@@ -58,7 +59,7 @@ class _Cache(FunctionCache):
 def kernel(function: Any) -> Any:
     """Compiled at its first call, and kept on disk if any folder can be written."""
     # Left unsaid, `forceinline` would be taken from the first caller.
-    compiled = njit(function, forceinline=False, no_cfunc_wrapper=True, **_OPTIONS)
+    compiled = njit(function, forceinline=False, **_OPTIONS)
     with suppress(RuntimeError, OSError):
         compiled._cache = _Cache(function)
     return compiled

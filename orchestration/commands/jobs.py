@@ -8,6 +8,7 @@ from orchestration.commands.fleet import run_fleet
 from orchestration.engine.job import Job
 from orchestration.engine.scheduler import execute
 from orchestration.memory import require_memory
+from orchestration.outputs.batches import batches, sum_up
 from orchestration.outputs.checkpoints import kept_series, part_name
 from orchestration.outputs.control import control_summary
 from orchestration.outputs.fingerprint import fingerprint
@@ -31,20 +32,21 @@ def run_job(job: Job, kind: str, path: Path, *, engine: str, address: str | None
     with claimed(path, writes=writes, inputs=job.inputs, fingerprint=made_from, resume=resume) as folder:
         if folder.finished:
             return Results(path)
-        recorder = Recorder(job, folder)
         if len(job.plan.shards) > 1:
-            run_fleet(recorder, engine, address)
+            checkpoints, findings = run_fleet(job, folder, engine, address)
         else:
+            recorder = Recorder(job, folder)
             execute(job.plan, recorder, engine, address)
-        findings = summarise(job, recorder.checkpoints)
-        write_tables(job, recorder.checkpoints, findings)
+            checkpoints = recorder.checkpoints
+            findings = summarise(checkpoints, (sum_up(job, batch) for batch in batches(checkpoints)))
+        write_tables(job, checkpoints, findings)
         details: dict[str, Any] = {
             "monitors": {name: asdict(monitor) for name, monitor in findings.monitors.items()},
             "outcome": {case: asdict(outcome) for case, outcome in findings.outcomes.items()},
             "settings": job.settings,
         }
         if job.judges_control:
-            details["control"] = control_summary(job, recorder.checkpoints)
+            details["control"] = control_summary(job, checkpoints)
         if findings.review:
             details["episodes"] = [asdict(episode) for episode in findings.review.episodes]
             details["tags"] = [asdict(tag) for tag in findings.review.tags]

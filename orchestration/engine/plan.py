@@ -8,9 +8,10 @@ from orchestration.engine.graph import Host, Node, Span
 
 _FEWEST_LANES, _MOST_LANES = 64, 500  # in a shard
 _SHARDS = 16  # for as many cores, where the lanes allow
+_FEWEST_FOR_A_CORE = 16  # lanes, where there are more cores than that
 _SHARD_CELLS = 5000  # lanes x tags
 _BLOCK_CELLS = 250_000
-_PART_CELLS = 4_000_000
+_PART_CELLS, _UNKEPT_PART_CELLS = 4_000_000, 16_000_000
 _MOST_OVER_USUAL = 4
 
 
@@ -18,6 +19,10 @@ def _length(wanted: int | None, usual_cells: int, cells_per_sample: int) -> int:
     """Samples in a part or a block. Neither shows in the results, so one that would fill the memory is cut."""
     usual = max(usual_cells // cells_per_sample, 1)
     return min(wanted or usual, _MOST_OVER_USUAL * usual)
+
+
+def _shards(lanes: int, size: int) -> list[range]:
+    return [range(first, min(first + size, lanes)) for first in range(0, lanes, size)]
 
 
 def _array_bytes(state: object) -> int:
@@ -29,7 +34,7 @@ def _array_bytes(state: object) -> int:
 class Plan(NamedTuple):
     """How the work is cut: lanes into shards, a shard's samples into parts, and a part into blocks.
 
-    A part is what is written at once, and ends with a checkpoint. Shards and parts never depend on the engine.
+    A part is what is written at once, and ends with a checkpoint. Parts never depend on the engine.
     """
 
     graph: Sequence[Node]
@@ -48,12 +53,24 @@ class Plan(NamedTuple):
         width: int,
         part: int | None = None,
         block: int | None = None,
+        keeps_samples: bool = True,
     ) -> "Plan":
         shared_out = max(-(-lanes // _SHARDS), _FEWEST_LANES)
         size = min(max(_SHARD_CELLS // width, 1), _MOST_LANES, shared_out, lanes)
-        shards = [range(first, min(first + size, lanes)) for first in range(0, lanes, size)]
         cells = size * max(width, 4)
-        return cls(graph, samples, shards, _length(part, _PART_CELLS, cells), _length(block, _BLOCK_CELLS, cells))
+        part_cells = _PART_CELLS if keeps_samples else _UNKEPT_PART_CELLS
+        lengths = _length(part, part_cells, cells), _length(block, _BLOCK_CELLS, cells)
+        return cls(graph, samples, _shards(lanes, size), *lengths)
+
+    def shard_size_for(self, cores: int) -> int:
+        """Smaller than it is, if many cores would otherwise stay idle."""
+        size = len(self.shards[0])
+        if cores <= max(_SHARDS, len(self.shards)):
+            return size
+        return min(size, max(-(-self.shards[-1].stop // cores), _FEWEST_FOR_A_CORE))
+
+    def in_shards_of(self, size: int) -> "Plan":
+        return self._replace(shards=_shards(self.shards[-1].stop, size))
 
     def in_one_shard(self) -> "Plan":
         """For stepping all lanes together, in blocks of about the same size."""

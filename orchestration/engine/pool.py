@@ -70,6 +70,17 @@ class Pool:
         if self.engine == "auto" and failure[0] is None:
             say_local()
 
+    def cores(self) -> int:
+        """Those at hand. If the engine is Ray, this starts or joins its cluster."""
+        if self.engine != "ray":
+            return cores()
+        if self._remote is None:
+            self._stack.enter_context(cluster(self.address, cores=self._workers))
+        import ray
+
+        self._remote = self._remote or ray.remote(max_retries=_RETRIES)(_remotely)
+        return int(ray.cluster_resources().get("CPU", 1))
+
     def results(self, tasks: Iterable[Task], count: int | None = None) -> Iterator[tuple[Any, Any]]:
         """Each task's key and result, as they finish. `count` is how many such tasks are still to come in all."""
         left = count or (len(tasks) if isinstance(tasks, Sized) else 0)
@@ -100,12 +111,9 @@ class Pool:
     def _on_ray(self, tasks: Iterator[Task]) -> Iterator[tuple[Any, Any]]:
         if not (waiting := list(islice(tasks, 1))):
             return
-        if self._remote is None:
-            self._stack.enter_context(cluster(self.address, cores=self._workers))
+        offered = self.cores()
         import ray
 
-        self._remote = self._remote or ray.remote(max_retries=_RETRIES)(_remotely)
-        offered = int(ray.cluster_resources().get("CPU", 1))
         room = self._workers if self._workers and self._workers < offered else 3 * offered
         flying: dict[Any, tuple[Any, str]] = {}
         try:

@@ -5,6 +5,7 @@ import dis
 import importlib.util
 import sys
 from collections.abc import Iterable, Iterator
+from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ class Module(NamedTuple):
     is_package: bool
 
 
+@cache
 def is_installed(path: Path) -> bool:
     return any(step.endswith("-packages") for step in path.parts) or path.is_relative_to(_STANDARD_LIBRARY)
 

@@ -4,8 +4,6 @@ import logging
 import zlib
 from collections.abc import Sequence
 
-import polars as pl
-
 from monitors.online.judge import Verdict
 from monitors.storage import restore, store
 from orchestration.engine.job import Job
@@ -13,7 +11,6 @@ from orchestration.engine.scheduler import Checkpoint
 from orchestration.errors import require
 from orchestration.outputs.folder import Folder
 from orchestration.outputs.manifest import CHECKPOINTS
-from orchestration.outputs.tables import in_order
 from orchestration.outputs.tally import Tally
 
 EVENTS = f"{CHECKPOINTS}/events"
@@ -89,8 +86,7 @@ class Checkpoints:
         store(self.folder.file(_checkpoint_name(shard)), "checkpoint", content)
         self._checksums[shard] = checksum
 
-    def events(self, shard: int) -> pl.DataFrame:
-        """Those of a finished shard."""
+    def event_files(self, shard: int) -> list[bytes]:
+        """The content of those of a finished shard."""
         parts = range(-(-self.job.plan.samples // self.job.plan.part))
-        paths = [self.folder.path / part_name(EVENTS, shard, part) for part in parts]
-        return in_order(pl.read_parquet(paths, glob=False))
+        return [(self.folder.path / part_name(EVENTS, shard, part)).read_bytes() for part in parts]

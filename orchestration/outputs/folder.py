@@ -81,6 +81,15 @@ class Folder:
     def finished(self) -> bool:
         return self.has(SUMMARY)
 
+    @property
+    def shard_size(self) -> int:
+        """The lanes in each shard of an unfinished fleet; 0 until that is chosen."""
+        return self._manifest.shard_size
+
+    @shard_size.setter
+    def shard_size(self, lanes: int) -> None:
+        self._manifest = replace(self._manifest, shard_size=lanes)
+
     def has(self, name: str) -> bool:
         """Whether this work has written the file."""
         return self._manifest.lists(name) and (self.path / name).is_file()

@@ -73,6 +73,7 @@ class Manifest:
     fingerprint: dict[str, str]  # empty if the work cannot be resumed
     files: dict[str, str] = field(default_factory=dict)  # each with its digest, or ""
     is_final: bool = False
+    shard_size: int = 0  # of an unfinished fleet
 
     def lists(self, name: str) -> bool:
         return name in self.files or family(name) in self.files
@@ -93,6 +94,8 @@ class Manifest:
 
     def write(self, path: Path) -> None:
         content = {"format": FORMAT, "fingerprint": self.fingerprint, "final": self.is_final, "files": self.files}
+        if self.shard_size:
+            content["shard_size"] = self.shard_size
         write_text(json.dumps(content, indent=1) + "\n", path / MARKER)
 
 
@@ -133,5 +136,7 @@ def read_manifest(path: Path) -> Manifest | None:
     )
     fingerprint = _table_in(marker, "fingerprint")
     if isinstance(marker.get("files"), dict):
-        return Manifest(fingerprint, marker["files"], bool(marker.get("final")))
+        size = marker.get("shard_size")
+        shard_size = size if isinstance(size, int) and size > 0 else 0
+        return Manifest(fingerprint, marker["files"], bool(marker.get("final")), shard_size)
     return Manifest(fingerprint, dict.fromkeys(_files_of_format_1(path, fingerprint), ""))

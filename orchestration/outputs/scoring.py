@@ -1,4 +1,4 @@
-"""From a shard's counts and events to a row for each fault in each lane, and a row for each lane."""
+"""From some shards' counts and events to a row for each fault in each lane, and a row for each lane."""
 
 from typing import NamedTuple
 
@@ -111,13 +111,15 @@ def _lane_rows(frame: pl.DataFrame, faults: pl.DataFrame, episodes: pl.DataFrame
     ).select(_LANE_COLUMNS)
 
 
-def score(job: Job, monitor: str, lanes: range, tally: Tally, events: pl.DataFrame) -> Scored:
-    """One monitor in one shard."""
-    counts, spurious = tally.counts[monitor], np.max(list(tally.spurious.values()), axis=0)
+def score(job: Job, monitor: str, lanes: range, tallies: list[Tally], events: pl.DataFrame) -> Scored:
+    """One monitor in the consecutive shards that hold these lanes."""
+    counts = Counts(*map(np.concatenate, zip(*(tally.counts[monitor] for tally in tallies), strict=True)))
+    trips = {name: np.concatenate([tally.spurious[name] for tally in tallies]) for name in job.detectors}
+    spurious = np.max(list(trips.values()), axis=0)
     episodes = events.filter(monitor=monitor, kind="alarm")
     episodes = episodes.select("lane", *_BLAME, episode_start="start", episode_end="end")
     faults = _explained(_counted_faults(job, monitor, lanes, counts, spurious), episodes)
     frame = _frame(counts.lanes, LANE_COUNTS).with_columns(
-        monitor=pl.lit(monitor), lane=np.array(lanes), spurious_trip=tally.spurious[monitor] >= 0
+        monitor=pl.lit(monitor), lane=np.array(lanes), spurious_trip=trips[monitor] >= 0
     )
     return Scored(_lane_rows(frame, faults, episodes), faults)

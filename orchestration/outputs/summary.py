@@ -1,17 +1,19 @@
 """From a finished run's tallies and events to its findings."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from monitors.storage import replacing
 from orchestration.engine.job import Job, ScoredFault
+from orchestration.outputs.batches import Summed
 from orchestration.outputs.checkpoints import Checkpoints
 from orchestration.outputs.preview import Preview
 from orchestration.outputs.review import Review, review
-from orchestration.outputs.scoring import score
 from orchestration.outputs.writing import write_csv
 
 _TOTALS = ("clean", "false_alarms", "faulty", "detected", "unjudged", "alarms", "episodes", "spurious_trip")
@@ -151,23 +153,17 @@ def _shown(events: pl.DataFrame) -> pl.DataFrame:
     return ranked.head(_MOST_SHOWN).sort("start", maintain_order=True)
 
 
-def summarise(job: Job, checkpoints: Checkpoints) -> Findings:
-    """Go through the shards one at a time, so that a fleet's events are never all in memory."""
-    scored = []
-    misses: dict[str, list[np.ndarray]] = {case: [] for case in job.cases}
-    lanes_with_event = Counter[str]()
-    for shard, lanes in enumerate(job.plan.shards):
-        _, tally = checkpoints.load(shard)
-        events = checkpoints.events(shard)
-        scored += [score(job, name, lanes, tally, events) for name in job.detectors]
-        for case, counts in tally.misses.items():
-            misses[case].append(counts)
-        lanes_with_event.update(dict(events.group_by("kind").agg(pl.n_unique("lane")).rows()))
-        if shard == 0:
-            shown = _shown(events.filter(lane=0))
-            preview = tally.previewed(job)
-            reviewed = review(job, events)
+def summarise(checkpoints: Checkpoints, summed: Iterable[Summed]) -> Findings:
+    """From the batches in their order. events.csv is written on the way."""
+    job, batches, lanes_with_event = checkpoints.job, [], Counter[str]()
+    with replacing(checkpoints.folder.file("events.csv")) as scratch, scratch.open("wb") as file:
+        for batch in summed:
+            file.write(batch.events_csv)
+            batches.append(batch._replace(events_csv=b""))
+            lanes_with_event.update(batch.lanes_with_event)
+    scored = [batch.scored[name] for name in job.detectors for batch in batches]
     by_lane, by_fault = map(pl.concat, zip(*scored, strict=True)) if scored else (pl.DataFrame(), pl.DataFrame())
+    misses = {case: [batch.misses[case] for batch in batches] for case in job.cases}
     return Findings(
         monitors={
             name: _summarise_monitor(job, name, by_lane.filter(monitor=name), by_fault.filter(monitor=name))
@@ -176,10 +172,10 @@ def summarise(job: Job, checkpoints: Checkpoints) -> Findings:
         outcomes={case: _summarise_outcome(np.concatenate(parts), job.plan.samples) for case, parts in misses.items()},
         lanes=by_lane,
         faults=by_fault,
-        events=shown,
+        events=_shown(batches[0].first_events),
         lanes_with_event=lanes_with_event,
-        preview=preview,
-        review=reviewed,
+        preview=checkpoints.load(0)[1].previewed(job),
+        review=review(job, batches[0].first_events),
     )
 
 
@@ -189,9 +185,7 @@ def table_names(job: Job) -> list[str]:
 
 
 def write_tables(job: Job, checkpoints: Checkpoints, findings: Findings) -> None:
-    """Write events.csv; for a fleet lanes.csv; and with several faults faults.csv."""
-    events = (checkpoints.events(shard).drop("suspect") for shard in range(len(job.plan.shards)))
-    write_csv(events, checkpoints.folder.file("events.csv"))
+    """Write lanes.csv for a fleet, and faults.csv if there are several faults."""
     for name, table in (("lanes.csv", findings.lanes), ("faults.csv", findings.faults)):
         if name in table_names(job):
             write_csv(table.drop("deviations"), checkpoints.folder.file(name))

@@ -38,13 +38,18 @@ def check_destination(path: Path, inputs: Iterable[Path], what: str, is_such: Ca
     _delete_leftovers(path)
 
 
+def csv_bytes(frame: pl.DataFrame, *, has_header: bool) -> bytes:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    safe = frame.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'$1"))
+    safe.columns = pl.Series(safe.columns).str.replace(_FORMULA, "'$1").to_list()
+    return safe.write_csv(include_header=has_header, datetime_format="%Y-%m-%dT%H:%M:%S%.f").encode()
+
+
 def write_csv(frames: pl.DataFrame | Iterable[pl.DataFrame], path: Path) -> None:
-    """One frame, or several in turn. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    """One frame, or several in turn."""
     with replacing(path) as scratch, scratch.open("wb") as file:
         for index, frame in enumerate([frames] if isinstance(frames, pl.DataFrame) else frames):
-            safe = frame.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'$1"))
-            safe.columns = pl.Series(safe.columns).str.replace(_FORMULA, "'$1").to_list()
-            file.write(safe.write_csv(include_header=index == 0, datetime_format="%Y-%m-%dT%H:%M:%S%.f").encode())
+            file.write(csv_bytes(frame, has_header=index == 0))
 
 
 def parquet_bytes(frame: pl.DataFrame) -> bytes:

@@ -107,6 +107,7 @@ def _plan(
         width=len(flowsheet.tags),
         part=scenario.checkpoint_every,
         block=scenario.block,
+        keeps_samples=scenario.keep == "all",
     )
     # A response must land after the block in which its alarm was raised.
     return plan._replace(block=min([plan.block, *(response.delay for response in responses)]))

@@ -149,3 +149,24 @@ def test_a_class_in_a_script_counts_and_the_rest_of_the_script_does_not():
         return subprocess.check_output([sys.executable, "-c", script])
 
     assert fingerprint(1, "") == fingerprint(1, "resume = True") != fingerprint(2, "")
+
+
+def test_a_fleet_is_cut_for_the_cores_at_hand_and_keeps_that_cut_when_resumed(monkeypatch):
+    fleet = SCENARIO | {"lanes": 200, "monitors": [{"kind": "pca"}, {"kind": "ewma"}]}
+    fleet["faults"] = [{"kind": "bias", "target": "x1", "size": {"uniform": [0, 3]}, "start": 90}]
+
+    def shards(folder):
+        return len(list(Path(folder, "scores").glob("part-*-000000.parquet")))
+
+    monkeypatch.setattr("orchestration.engine.pool.cores", lambda: 2)
+    few = run("few", fleet)
+    monkeypatch.setattr("orchestration.engine.pool.cores", lambda: 64)
+    with broken_off(after=15):
+        run("many", fleet)
+    monkeypatch.setattr("orchestration.engine.pool.cores", lambda: 2)
+    monkeypatch.setattr("orchestration.outputs.batches._BATCH_SAMPLES", 10_000)
+    many = run("many", fleet)
+    assert (shards("few"), shards("many")) == (4, 13)
+    for name in ("events.csv", "lanes.csv", "summary.json"):
+        assert Path("many", name).read_bytes() == Path("few", name).read_bytes()
+    assert many.table("samples").sort("lane", "sample").equals(few.table("samples").sort("lane", "sample"))
