@@ -12,6 +12,7 @@ GROUPS = {
     "peers": peers.table,
     **scale.GROUPS,
     "release": release.table,
+    "year": release.year,
     "survival": survival.table,
     "control": control.table,
     "site": live.site,

@@ -10,9 +10,12 @@ import numpy as np
 import polars as pl
 import psutil
 
-import orchestration
 from benchmarks.measuring import cost, duration, fastest, finish, start
+from orchestration.commands.jobs import run_job
 from orchestration.engine.cluster import cluster
+from orchestration.scenarios.assembly import assemble
+from orchestration.scenarios.loading import load
+from orchestration.scenarios.settings import Scenario
 from plantsim import Gaussian, TennesseeEastman
 
 Rows = Iterator[dict[str, str]]
@@ -49,10 +52,10 @@ def write_pair(folder: Path, rows: int, tags: int) -> list[Path]:
 
 
 def files() -> Rows:
-    for rows, tags in ((50_000, 100), (500_000, 100), (525_600, 500)):
+    for rows in (100_000, 1_000_000):
         with tempfile.TemporaryDirectory() as folder:
-            found = cost("monitor", *write_pair(Path(folder), rows, tags), "--out", Path(folder, "out"))
-            yield found.row(f"monitor, two CSV files of {rows:,} x {tags}")
+            found = cost("monitor", *write_pair(Path(folder), rows, 100), "--out", Path(folder, "out"))
+            yield found.row(f"monitor, two CSV files of {rows:,} x 100")
 
 
 def _beside_two_processes(job: str, command: Callable[[int], list[object]], size: int, folder: str) -> Rows:
@@ -91,16 +94,20 @@ def fleets() -> Rows:
 
 
 def driver() -> Rows:
-    """The processor time that further lanes cost the driver, beside what they cost the workers."""
+    """The processor time that further lanes cost the driver, beside what they cost the workers.
+
+    Fitting is left out: it does not grow with the lanes, and its time varies by more than the difference.
+    """
     costs = []
     with tempfile.TemporaryDirectory() as folder, cluster():
-        for lanes in (1000, 8000, 16_000):  # the first only warms up
+        for lanes in (1000, 10_000, 40_000):  # the first only warms up
+            job = assemble(load("cstr-fleet", Scenario, {"lanes": lanes}))
             family = [psutil.Process(), *psutil.Process().children(recursive=True)]
             before = [sum(process.cpu_times()[:2]) for process in family]
-            orchestration.run("cstr-fleet", folder, overrides={"lanes": lanes}, engine="ray")
+            run_job(job, "run", Path(folder, str(lanes)), engine="ray", address=None)
             costs.append(np.subtract([sum(process.cpu_times()[:2]) for process in family], before))
     own, others = costs[2][0] - costs[1][0], costs[2][1:].sum() - costs[1][1:].sum()
-    yield {"8,000 more lanes": "cstr-fleet", "driver": f"{own:.2f} s", "the rest": f"{others:.1f} s"}
+    yield {"30,000 more lanes": "cstr-fleet", "driver": f"{own:.2f} s", "the rest": f"{others:.1f} s"}
 
 
 GROUPS = {group.__name__: group for group in (commands, files, sweeps, fleets, driver)}

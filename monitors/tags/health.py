@@ -1,6 +1,7 @@
 """Whether a tag still says anything: it may drop out, turn to a sentinel, or freeze."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -160,15 +161,17 @@ class TagHealth(Record):
         within = (dead.values >= self.ranges[0]) & (dead.values <= self.ranges[1])
         return (frozen & within) | (zeros & ((share <= 1 / 3) | (share == 1)))
 
-    def dead_throughout(self, values: np.ndarray, tags: list[int]) -> dict[int, str]:
-        """Those of the tags, a column of `values` each, that say nothing from the first row to the last; and why."""
-        lows, highs = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
-        flat = lows == highs
-        silent = np.isnan(lows) | (flat & is_sentinel(lows) & (len(values) >= _FEWEST_FLAT))
-        holds = self.longest_holds[tags]
-        needed = np.maximum(np.where(holds < NEVER, holds, 0), _FEWEST_FLAT)
-        stuck = flat & ~silent & (np.isfinite(values).sum(axis=0) >= needed) & (lows != self.rests[:, tags]).all(axis=0)
-        if stuck.sum() > len(tags) / 3:  # the plant itself may have stopped, which should alarm
-            stuck[:] = False
-        reasons = {tags[column]: "has no reading" for column in np.flatnonzero(silent)}
-        return reasons | {tags[column]: f"is stuck at {lows[column]:g}" for column in np.flatnonzero(stuck)}
+    def dead_throughout(self, columns: Iterable[tuple[int, np.ndarray]]) -> dict[int, str]:
+        """Of some tags, each with its readings, those that say nothing from the first row to the last; and why."""
+        silent, stuck, tags = {}, {}, 0
+        for tag, column in columns:
+            tags += 1
+            low = np.fmin.reduce(column)
+            is_flat = low == np.fmax.reduce(column)
+            needed = max(self.longest_holds[tag] if self.longest_holds[tag] < NEVER else 0, _FEWEST_FLAT)
+            if np.isnan(low) or (is_flat and is_sentinel(low) and len(column) >= _FEWEST_FLAT):
+                silent[tag] = "has no reading"
+            elif is_flat and np.isfinite(column).sum() >= needed and low not in self.rests[:, tag]:
+                stuck[tag] = f"is stuck at {low:g}"
+        # If many are stuck, the plant itself may have stopped, which should alarm.
+        return silent if len(stuck) > tags / 3 else silent | stuck

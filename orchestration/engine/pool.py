@@ -2,8 +2,9 @@
 
 import pickle
 import time
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import ExitStack
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple, Self
 
@@ -24,7 +25,7 @@ _TRIAL = 1.0  # seconds of work in this process, before their pace is believed
 class Task(NamedTuple):
     key: Any  # comes back with the result
     name: str  # for messages
-    work: Callable[[], Any]
+    work: Callable[..., Any]  # it is given what all tasks share
 
 
 def attempt(name: str, work: Callable[[], Any]) -> Any:
@@ -38,9 +39,9 @@ def attempt(name: str, work: Callable[[], Any]) -> Any:
         return Failure(str(error) if isinstance(error, RunError) else f"{name} failed with {cause(error)}")
 
 
-def _remotely(name: str, parcel: Parcel) -> bytes:
+def _remotely(name: str, parcel: Parcel, *shared: Parcel) -> bytes:
     try:
-        work = parcel.open()
+        work = partial(parcel.open(), *(item.open() for item in shared))
     except Exception as error:
         return pickled(Failure(f"{name} cannot start on a worker: {cause(error)}"))
     try:
@@ -81,13 +82,18 @@ class Pool:
         self._remote = self._remote or ray.remote(max_retries=_RETRIES)(_remotely)
         return int(ray.cluster_resources().get("CPU", 1))
 
-    def results(self, tasks: Iterable[Task], count: int | None = None) -> Iterator[tuple[Any, Any]]:
-        """Each task's key and result, as they finish. `count` is how many such tasks are still to come in all."""
+    def results(
+        self, tasks: Iterable[Task], count: int | None = None, shared: Sequence[Any] = ()
+    ) -> Iterator[tuple[Any, Any]]:
+        """Each task's key and result, as they finish.
+
+        `count` is how many such tasks are still to come in all. `shared` holds arguments for all, which are sent once.
+        """
         left = count or (len(tasks) if isinstance(tasks, Sized) else 0)
         waiting, began, done = iter(tasks), self._seconds_here, 0
         while self.engine != "ray" and (task := next(waiting, None)):
             started = time.perf_counter()
-            result = checked(attempt(task.name, task.work))
+            result = checked(attempt(task.name, partial(task.work, *shared)))
             self._seconds_here += time.perf_counter() - started
             yield task.key, result
             left, done = left - 1, done + 1
@@ -96,7 +102,7 @@ class Pool:
                 ahead = max((self._seconds_here - began) / done * left, self._seconds_here)
                 if ray_would_pay(ahead, ahead / min(self._workers or cores(), cores(), left)):
                     self.engine = "ray"
-        yield from self._on_ray(waiting)
+        yield from self._on_ray(waiting, shared)
 
     def map(self, name: str, works: Iterable[Callable[[], Any]]) -> list[Any]:
         """The results in the order of the works."""
@@ -108,7 +114,7 @@ class Pool:
                 show(len(found))
         return [found[index] for index in range(len(tasks))]
 
-    def _on_ray(self, tasks: Iterator[Task]) -> Iterator[tuple[Any, Any]]:
+    def _on_ray(self, tasks: Iterator[Task], shared: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
         if not (waiting := list(islice(tasks, 1))):
             return
         offered = self.cores()
@@ -116,9 +122,10 @@ class Pool:
 
         room = self._workers if self._workers and self._workers < offered else 3 * offered
         flying: dict[Any, tuple[Any, str]] = {}
+        sent = [ray.put(shipped(item)) for item in shared]
         try:
             while waiting or flying:
-                flying |= {self._remote.remote(name, shipped(work)): (key, name) for key, name, work in waiting}
+                flying |= {self._remote.remote(name, shipped(work), *sent): (key, name) for key, name, work in waiting}
                 done = ray.wait(list(flying))[0][0]
                 key, name = flying.pop(done)
                 try:

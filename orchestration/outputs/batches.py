@@ -10,7 +10,6 @@ import numpy as np
 import polars as pl
 
 from orchestration.engine.job import Job
-from orchestration.engine.shipping import Parcel
 from orchestration.outputs.checkpoints import Checkpoints
 from orchestration.outputs.scoring import Scored, score
 from orchestration.outputs.tables import in_order
@@ -48,9 +47,7 @@ def batches(checkpoints: Checkpoints) -> Iterator[Batch]:
         )
 
 
-def sum_up(job: Job | Parcel, batch: Batch) -> Summed:
-    job = job.open() if isinstance(job, Parcel) else job
-    assert isinstance(job, Job)
+def sum_up(job: Job, batch: Batch) -> Summed:
     events = in_order(pl.concat(map(pl.read_parquet, batch.event_files)))
     return Summed(
         scored={name: score(job, name, batch.lanes, batch.tallies, events) for name in job.detectors},

@@ -6,7 +6,6 @@ from monitors.detector import Detector
 from orchestration.engine.graph import Ending, Span
 from orchestration.engine.job import Job, Reported
 from orchestration.engine.scheduler import Checkpoint, run_blocks
-from orchestration.engine.shipping import Parcel
 from orchestration.engine.workers import LocalWorkers
 from orchestration.outputs.checkpoints import EVENTS, kept_series, part_name
 from orchestration.outputs.tables import History, events_frame
@@ -55,10 +54,8 @@ class Part:
         return FinishedPart(self._shard, number, files, checkpoint, self._tally, learned)
 
 
-def run_part(job: Job | Parcel, shard: int, checkpoint: Checkpoint, tally: Tally) -> FinishedPart:
+def run_part(job: Job, shard: int, checkpoint: Checkpoint, tally: Tally) -> FinishedPart:
     """The part that follows the checkpoint, with the whole graph in this process."""
-    job = job.open() if isinstance(job, Parcel) else job
-    assert isinstance(job, Job)
     plan, part = job.plan, Part(job, shard, checkpoint.sample, tally)
     (workers := LocalWorkers(plan.graph)).start()
     for block in run_blocks(plan, workers, plan.shards[shard], checkpoint, job.taps):

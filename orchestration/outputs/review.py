@@ -45,7 +45,7 @@ def review(job: Job, events: pl.DataFrame) -> Review | None:
     dead = events.filter(kind="dead").group_by("suspect").agg((pl.col("end") - pl.col("start")).sum())
     dead_rows = dict(dead.rows())
     shifts = smallest_shifts(model_of(detector))
-    tags, missing = [], np.isnan(job.recorded.values).sum(axis=0)
+    tags, missing = [], [np.count_nonzero(np.isnan(readings)) for readings in job.recorded.values.T]
     for position, (name, role) in enumerate(zip(detector.feature_names_in_, _roles(detector), strict=True)):
         unseen = job.recorded.positions[position] < 0
         shift = np.nan if unseen else shifts[position]

@@ -1,13 +1,14 @@
 """From a fitted detector and a table to a job, with the table's replay as its source."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from monitors.detector import Detector
-from monitors.inputs import arrange, match
+from monitors.inputs import match
 from monitors.online.events import Event
 from monitors.tags.intake import AFTER_GAP, STOPPED
 from monitors.windows import stretches
@@ -38,14 +39,24 @@ def _dead_throughout(detector: Detector, recorded: Recorded, notes: list[str]) -
     preparation, positions = detector.preparation_, recorded.positions
     present = [tag for tag in preparation.watched if positions[tag] >= 0]
     require(present, f"none of the watched tags ({listing(preparation.watched_names, 4)}) is in the new data")
-    values = arrange(recorded.values, [positions[tag] for tag in present])
-    if (stopped := recorded.marks == STOPPED).any():
-        values = values[~stopped]
-    reasons = preparation.tag_health.dead_throughout(values, present) if len(values) else {}
+    running = np.flatnonzero(recorded.marks != STOPPED)
+    rows = slice(None) if len(running) == len(recorded.marks) else running
+
+    def columns() -> Iterator[tuple[int, np.ndarray]]:
+        """One at a time, as the table may fill most of the memory."""
+        return ((tag, recorded.values[:, positions[tag]][rows]) for tag in present)
+
+    reasons = preparation.tag_health.dead_throughout(columns()) if len(running) else {}
     require(len(reasons) < len(present), "the new data has no readings of the watched tags")
-    missing = np.isnan(values)
-    counts = zip(present, missing[~missing.all(axis=1)].sum(axis=0), strict=True)
-    if gaps := {preparation.names[tag]: count for tag, count in counts if count and tag not in reasons}:
+    is_blank = np.ones(len(running), dtype=bool)
+    counts = {}
+    for tag, column in columns():
+        is_missing = np.isnan(column)
+        counts[tag] = np.count_nonzero(is_missing)
+        is_blank &= is_missing
+    blanks = np.count_nonzero(is_blank)
+    gappy = [tag for tag in present if counts[tag] > blanks and tag not in reasons]
+    if gaps := {preparation.names[tag]: counts[tag] - blanks for tag in gappy}:
         total = sum(gaps.values())
         notes.append(f"Missing readings were estimated from the other tags: {total:,}, in {listing(list(gaps))}.")
     reasons |= {tag: "is not in the new data" for tag in preparation.watched if positions[tag] < 0}
