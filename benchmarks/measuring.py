@@ -33,7 +33,7 @@ def duration(seconds: float) -> str:
 def start(*arguments: Any, code: Path = ROOT) -> psutil.Popen:
     """The command line, in a process of its own. It runs in the folder of its code, where Ray's workers look first."""
     command = [sys.executable, "-m", "orchestration", *map(str, arguments)]
-    environment = os.environ | {"POLARS_MAX_THREADS": "1"}
+    environment = os.environ | {"POLARS_MAX_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}  # as in an installation
     return psutil.Popen(
         command, cwd=code, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
     )

@@ -258,5 +258,5 @@ class Multiscale(Diagnoses, HasFormulaLimit, KeepsLearning, LearnsClasses, Detec
         by_scale = tally[: (self.levels + 1) * self.width_].reshape(-1, self.width_)
         names, tops = self.tags_, by_scale.max(axis=1)
         leaders = np.round(by_scale / np.maximum(tops, 1e-300)[:, None], 6).argmax(axis=1)
-        rows = zip(self.wavelets.names, tops, leaders, strict=True)
-        return {"scales": {scale: names[leader] for scale, top, leader in rows if top > 0.1 * tops.max()}}
+        rows = zip(self.wavelets.names, (tops > 0.1 * tops.max()).tolist(), leaders.tolist(), strict=True)
+        return {"scales": {scale: names[leader] for scale, saw_it, leader in rows if saw_it}}

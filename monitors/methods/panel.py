@@ -111,17 +111,18 @@ class Panel(Record):
 
     def _broken(self, offsets: np.ndarray, modes: np.ndarray) -> np.ndarray:
         """Offsets of the relation witnesses in standard deviations. With one tag at fault, its own is the largest."""
-        return offsets * self._relation_weights[modes]
+        return offsets * self._relation_weights.take(modes, axis=0)
 
     def _blame(self, errors: np.ndarray, modes: np.ndarray, heard: Heard, cells: Cells) -> np.ndarray:
         """In squared standard deviations. The margins stay out of it: they say when to alarm, not who is at fault."""
         errors, modes, excesses = errors[cells], modes[cells], heard.excesses[cells]
         columns = Columns.of(excesses.shape[1])
-        squares = (_REACH * excesses / self.bounds.reach[modes]) ** 2
+        squares = (excesses * (_REACH / self.bounds.reach).take(modes, axis=0)) ** 2
         blame = squares[:, columns.jitter] + squares[:, columns.level]
         blame += self._broken(excesses[:, columns.relation], modes) ** 2
-        for mode in np.unique(modes):
-            blame[modes == mode] += self.models[mode].contributions(errors[modes == mode])
+        for mode, model in enumerate(self.models):
+            own = slice(None) if len(self.models) == 1 else modes == mode
+            blame[own] += model.contributions(errors[own])
         return blame
 
     def _slow_changes(self, course: Course, heard: Heard) -> SlowChanges:

@@ -10,6 +10,7 @@ all that the normal data holds counts too, or a step in a slow tag would be pred
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -56,6 +57,7 @@ class _Witnesses(NamedTuple):
     signals: np.ndarray  # NaN for a tag with no reading
     usual: np.ndarray
     margin: np.ndarray
+    per_margin: np.ndarray
     reference: np.ndarray
     average: np.ndarray
     offsets: np.ndarray
@@ -79,20 +81,20 @@ def _towards(average: float, signal: float, usual: float, smoothing: float) -> f
 
 
 @inline
-def _hear_sizes(these: _Witnesses, leaps: np.ndarray, smoothing: float) -> None:
+def _hear_sizes(these: _Witnesses, per_leap: np.ndarray, smoothing: float) -> None:
     """Surprise and jitter are mean squares, and speak by their roots."""
-    for witness in range(len(leaps)):
+    for witness in range(len(per_leap)):
         signal, usual, margin = these.signals[witness], these.usual[witness], these.margin[witness]
         # A leap counts less in a tag that is restless already.
-        unrest = max(these.average[witness] / max(usual**2, 1.0), 1.0)
-        leap = math.sqrt((signal if signal > 0.0 else 0.0) / unrest) / leaps[witness]
+        rest = max(usual**2, 1.0)
+        leap = math.sqrt((signal if signal > 0.0 else 0.0) * rest / max(these.average[witness], rest))
         followed = max(these.reference[witness], 0.0)
         loudest = (_LOUDEST * (usual + followed + margin)) ** 2
         average = _towards(these.average[witness], loudest if signal > loudest else signal, usual**2, smoothing)
         offset = (math.sqrt(average) - usual) * _presence(signal)
         excess = max(offset - followed, 0.0)
         these.average[witness], these.offsets[witness], these.excesses[witness] = average, offset, excess
-        these.shares[witness] = max(leap, excess / margin)
+        these.shares[witness] = max(leap * per_leap[witness], excess * these.per_margin[witness])
 
 
 @inline
@@ -105,7 +107,7 @@ def _hear_offsets(these: _Witnesses, first: int, smoothing: float) -> None:
         # All between the usual value and the reference is normal, so a return to the first never alarms.
         excess = offset - min(max(offset, min(reference, 0.0)), max(reference, 0.0))
         these.average[witness], these.offsets[witness], these.excesses[witness] = average, offset, excess
-        these.shares[witness] = abs(excess) / these.margin[witness]
+        these.shares[witness] = abs(excess) * these.per_margin[witness]
 
 
 @inline
@@ -132,9 +134,9 @@ def _listen(
 ) -> None:
     """A reference stands still during an alarm."""
     modes, slack = course
-    usuals, reaches, margins, leaps, paces, grips = bounds
+    usuals, reaches, margins, per_margins, per_leaps, paces, grips = bounds
     averages, references, latest_modes, alarmed, gripped, shares = state
-    sizes = leaps.shape[1]
+    sizes = per_leaps.shape[1]
     for lane in range(len(raw)):
         for sample in range(raw.shape[1]):
             mode = modes[lane, sample]
@@ -142,6 +144,7 @@ def _listen(
                 raw[lane, sample],
                 usuals[mode],
                 margins[mode],
+                per_margins[mode],
                 references[lane, mode],
                 averages[lane],
                 heard.offsets[lane, sample],
@@ -152,7 +155,7 @@ def _listen(
                 latest_modes[lane] = mode
                 for witness, usual in enumerate(these.usual):
                     these.average[witness] = usual**2 if witness < sizes else usual
-            _hear_sizes(these, leaps[mode], smoothing)
+            _hear_sizes(these, per_leaps[mode], smoothing)
             _hear_offsets(these, sizes, min(2 * smoothing, 1.0))
             _grip(these, sizes, reaches[mode], grips[mode], alarmed[lane], gripped[lane])
             score = greatest(shares)
@@ -209,13 +212,17 @@ class Bounds(Record):
             "gripped": np.zeros((lanes, self.usual.shape[1]), dtype=bool),
         }
 
+    @cached_property
+    def _for_kernel(self) -> tuple[np.ndarray, ...]:
+        """With reciprocals, as divisions would take most of its time. The surprise has no leaps."""
+        per_leap = np.column_stack([np.zeros(len(self.leap)), 1 / self.leap])
+        return self.usual, self.reach, self.margin, 1 / self.margin, per_leap, self.pace, self.grip
+
     def listen(
         self, state: dict[str, np.ndarray], raw: np.ndarray, modes: np.ndarray, slack: np.ndarray, smoothing: float
     ) -> Heard:
         """Run the witnesses over a block's raw signals. Each sample's score is divided by its `slack`."""
         heard = Heard(np.empty(modes.shape), np.empty(raw.shape), np.empty(raw.shape))
         lanes = state["averages"], state["references"], state["modes"], state["alarmed"], state["gripped"]
-        leaps = np.column_stack([np.full(len(self.leap), np.inf), self.leap])  # the surprise has none
-        bounds = self.usual, self.reach, self.margin, leaps, self.pace, self.grip
-        _listen(raw, (modes, slack), bounds, smoothing, (*lanes, np.empty(raw.shape[2])), heard)
+        _listen(raw, (modes, slack), self._for_kernel, smoothing, (*lanes, np.empty(raw.shape[2])), heard)
         return heard

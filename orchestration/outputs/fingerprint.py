@@ -14,6 +14,7 @@ from orchestration.outputs.manifest import digest
 RELEASE = "the version of plantsim"
 
 
+@cache
 def versions() -> dict[str, str]:
     found = {}
     for name in ("plantsim", "numpy", "numba", "scipy", "ray"):

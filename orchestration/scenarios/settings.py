@@ -196,7 +196,7 @@ class Scenario(Settings):
     block: Count | None = None
     """Samples passed between actors at a time. It changes speed and memory only, and is cut to a million readings."""
     checkpoint_every: Count | None = None
-    """Samples between checkpoints. The default, four million readings or 16 if none are kept, can be quadrupled."""
+    """Samples between checkpoints. By default 4 million readings, or 16 if none are kept; at most 4 times that."""
     keep: Literal["all", "events"] = "all"
     """With "events", no scores and samples are written."""
     start_time: datetime | None = None
