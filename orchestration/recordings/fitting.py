@@ -95,7 +95,8 @@ def _stopped_rows(normal: Recording, running: str | None, notes: list[str]) -> n
     with about(normal.name):
         stopped = ~running_rows(running, table.names, table.values)
         require(not stopped.all(), f"--running {running!r} holds in no row")
-    notes.append(f"Rows in which {running} does not hold were left out, as the plant was stopped: {stopped.sum():,}.")
+    if count := stopped.sum():
+        notes.append(f"Rows in which {running} does not hold were left out, as the plant was stopped: {count:,}.")
     return stopped
 
 

@@ -34,7 +34,10 @@ def segments_page(
     if unlike := [segment for segment in found if segment["cluster"]]:
         verdict += f" The first that is unlike normal begins at {clock.words(unlike[0]['start'])}: {blamed(unlike[0])}."
     else:
-        verdict += " All of it is like the normal data."
+        verdict += (
+            " Each tag's level and noise are like those of the normal data."
+            " A fault that only breaks the relations between tags does not show here; `plantsim monitor` finds those."
+        )
     lines = [timeline.line("memberships", cluster, names[cluster], colours[cluster]) for cluster in clusters]
     typicality = Figure("How typical each row is of each cluster", lines, {"height": 190})
     first = [segment["variables"].partition(";")[0] for segment in found if segment["variables"]]

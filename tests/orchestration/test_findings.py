@@ -183,3 +183,8 @@ def test_a_scenarios_dropout_is_a_dead_tag():
     dead = results.table("events").filter(kind="dead")
     assert dead.select("start", "end", "variables").unique().rows() == [(100, 160, "air_flow")]
     assert len(dead) == len(results.summary["monitors"]) and "air_flow has no reading from" in results.verdict
+
+
+def test_a_segmentation_that_finds_nothing_says_what_it_cannot_see():
+    normal, new = np.random.default_rng(0).normal(size=(2, 400, 3))
+    assert "relations between tags does not show here" in orchestration.segment(new, normal).verdict
