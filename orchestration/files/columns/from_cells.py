@@ -19,7 +19,6 @@ from orchestration.files.spelling.names import is_flag_name, mentions_time
 from orchestration.files.spelling.numbers import decimal_marks, to_numbers
 
 _BYTES_PER_TEXT = 32  # beside its letters
-_TELLING_ROWS = 500
 _WITH_DECIMALS = r"^[-+]?\d*[.,]\d+$"
 
 
@@ -70,7 +69,7 @@ class _Parser:
         self._numbers = dict(enumerate(self._store.T))  # a later header may add to them
         self._texts: dict[int, list[pl.DataFrame]] = defaultdict(list)
         self._lines: list[np.ndarray] = []
-        self._rows = 0
+        self._rows = self._text_bytes = 0
         self._spelt: set[int] = set()  # the columns whose text is kept
         self.marks: dict[int, str] = {}  # each column's decimal mark
         self._marks_are_proven = False
@@ -104,7 +103,6 @@ class _Parser:
     def add(self, stretch: Stretch, names: list[str]) -> None:
         self._settle_marks(stretch, names)
         rows = slice(self._rows, self._rows + len(stretch.lines))
-        text_bytes = 0
         for index, cells in stretch.cells.items():
             if index not in self._numbers:
                 check_size(self._most_rows, len(names), MOST_COLUMNS, bytes_per_cell=0)
@@ -119,9 +117,8 @@ class _Parser:
             self._numbers[index][rows] = numbers
             if len(texts):
                 self._texts[index].append(texts.with_columns(pl.col("row") + self._rows))
-                text_bytes += int(texts.estimated_size()) + _BYTES_PER_TEXT * len(texts)
-        if len(stretch.lines) > _TELLING_ROWS:  # the rest will have about as much text
-            check_memory(text_bytes * (self._most_rows - rows.stop) / len(stretch.lines))
+                self._text_bytes += int(texts.estimated_size()) + _BYTES_PER_TEXT * len(texts)
+        check_memory(self._text_bytes)  # as the pieces will be joined
         self._lines.append(stretch.lines)
         self._rows = rows.stop
 
