@@ -14,7 +14,6 @@ from orchestration.outputs.manifest import digest
 RELEASE = "the version of plantsim"
 
 
-@cache
 def versions() -> dict[str, str]:
     found = {}
     for name in ("plantsim", "numpy", "numba", "scipy", "ray"):

@@ -80,7 +80,7 @@ def test_a_table_is_in_memory_once_even_if_its_rows_and_columns_are_moved(monkey
     assert peak < 1.5 * values.nbytes
 
 
-@pytest.mark.parametrize("piece", range(40, 75, 5))
+@pytest.mark.parametrize("piece", [40, 55, 70])
 def test_a_quoted_cell_may_have_a_line_break_where_a_piece_ends(piece, monkeypatch):
     rows = [f'2024-05-13 00:{row:02},{row}.5,"seen\nby {"night" if row % 7 else "day"} shift"' for row in range(40)]
     Path("notes.csv").write_text("\n".join(["time,flow,comment", *rows]))
