@@ -157,8 +157,8 @@ class DynamicPca(Interruptible, Pca):
         super().learn([lagged(run, self.lags) for run in runs])
 
     @cached_property
-    def _precision(self) -> np.ndarray:
-        return np.linalg.inv(self.covariance_ + 1e-4 * np.eye(len(self.covariance_)))
+    def _filler(self) -> Filler:
+        return Filler(np.linalg.inv(self.covariance_ + 1e-4 * np.eye(len(self.covariance_))))
 
     def start(self, lanes: int) -> State:
         tags = len(self.centre_) // (self.lags + 1)
@@ -171,7 +171,7 @@ class DynamicPca(Interruptible, Pca):
         starting = np.isnan(state["history"][0, 0, 0])
         windows = lagged(continued(state["history"], block), self.lags)
         if starting:
-            Filler(self._precision).rows(windows)
+            self._filler.rows(windows)
         score, blame, *_ = super().measure(state, windows)
 
         def by_tag(cells: Cells) -> np.ndarray:

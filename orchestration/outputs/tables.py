@@ -67,7 +67,7 @@ class History:
         readings = np.concatenate(self._readings, axis=1)
         names = [f"{tag} (tag)" if tag in index.columns else tag for tag in self.job.tags]
         columns = {name: readings[..., column].ravel() for column, name in enumerate(names)}
-        return pl.DataFrame(index.to_dict() | columns, nan_to_null=bool(np.isnan(readings.sum())))
+        return pl.DataFrame(index.to_dict() | columns, nan_to_null=bool(np.isnan(readings).any()))
 
     def scores(self) -> pl.DataFrame:
         index = self._index()

@@ -70,7 +70,6 @@ class _Parser:
         self._texts: dict[int, list[pl.DataFrame]] = defaultdict(list)
         self._lines: list[np.ndarray] = []
         self._rows = self._text_bytes = 0
-        self._spelt: set[int] = set()  # the columns whose text is kept
         self.marks: dict[int, str] = {}  # each column's decimal mark
         self._marks_are_proven = False
 
@@ -85,10 +84,12 @@ class _Parser:
             self.marks = found | self.marks if self._marks_are_proven else found
             self._marks_are_proven |= any(cells.str.contains(_WITH_DECIMALS).any() for cells in texts.values())
 
-    def plain_columns(self) -> Plain:
+    def plain_columns(self, names: list[str]) -> Plain:
         """Those that have held nothing but numbers so far, with the commonest decimal mark."""
         marks = {
-            index: mark for index, mark in self.marks.items() if index not in self._texts and index not in self._spelt
+            index: mark
+            for index, mark in self.marks.items()
+            if index not in self._texts and not self._keeps_text(index, names[index])
         }
         if not marks or not (self._marks_are_proven or self._options.decimal):
             return Plain()
@@ -111,9 +112,7 @@ class _Parser:
             if cells.dtype.is_float():
                 self._numbers[index][rows] = cells.to_numpy()
                 continue
-            if self._keeps_text(index, names[index]):
-                self._spelt.add(index)
-            numbers, texts = to_numbers(cells, self.marks[index], names[index], index in self._spelt)
+            numbers, texts = to_numbers(cells, self.marks[index], names[index], self._keeps_text(index, names[index]))
             self._numbers[index][rows] = numbers
             if len(texts):
                 self._texts[index].append(texts.with_columns(pl.col("row") + self._rows))
@@ -156,7 +155,7 @@ def from_cells(grid: Grid, options: ReadOptions, labels: str | None, books: Book
 
     body = Body(grid, header, books)
     parser = _Parser(grid.most_rows, len(header.names), options, labels)
-    for stretch in body.stretches(parser.plain_columns):
+    for stretch in body.stretches(lambda: parser.plain_columns(body.names)):
         parser.add(stretch, body.names)
     if "," in parser.marks.values():
         books.note("Numbers were read with a decimal comma.")
