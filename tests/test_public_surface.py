@@ -1,8 +1,9 @@
-"""What release 0.1 offered is still there. tests/data/release-0.1/surface.json is `surface()` as it was then."""
+"""What each release offered is still there. Its surface.json in tests/data is `surface()` as it was then."""
 
 import dataclasses
 import inspect
 import json
+import re
 import tempfile
 from pathlib import Path
 
@@ -17,7 +18,7 @@ import plantsim
 from orchestration.cli import app
 from orchestration.scenarios import settings
 
-RELEASED = Path(__file__).parent / "data" / "release-0.1" / "surface.json"
+RELEASED = sorted((Path(__file__).parent / "data").glob("release-*/surface.json"))
 
 
 def arguments(function):
@@ -31,7 +32,7 @@ def arguments(function):
         default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
         if (parameter.name, parameter.default) == ("engine", "auto"):  # which gives the same results
             default = " = 'ray'"
-        described.append(f"{where}{parameter.name}{default}")
+        described.append(re.sub(r" at 0x\w+", "", f"{where}{parameter.name}{default}"))
     return described
 
 
@@ -112,17 +113,20 @@ def surface():
 
 
 @pytest.fixture(scope="module")
-def then_and_now():
-    return json.loads(RELEASED.read_text()), surface()
+def now():
+    return surface()
 
 
-def test_nothing_that_was_released_has_gone(then_and_now):
-    then, now = then_and_now
+@pytest.fixture(params=RELEASED, ids=lambda path: path.parent.name)
+def then(request):
+    return json.loads(request.param.read_text())
+
+
+def test_nothing_that_was_released_has_gone(then, now):
     gone = {group: sorted(set(entries) - set(now.get(group, []))) for group, entries in then.items()}
     assert {group: entries for group, entries in gone.items() if entries} == {}
 
 
-def test_no_argument_has_become_required(then_and_now):
-    then, now = then_and_now
+def test_no_argument_has_become_required(then, now):
     added = [(name, entry) for name in then if name.endswith("()") for entry in set(now[name]) - set(then[name])]
     assert [(name, entry) for name, entry in added if " = " not in entry and entry != "**"] == []

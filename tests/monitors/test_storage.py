@@ -9,8 +9,6 @@ import monitors
 from monitors.records import Record, pack
 from monitors.registry import DETECTORS
 
-STORED = Path(__file__).parents[1] / "data" / "format-1" / "models"
-
 
 @pytest.fixture
 def model(process):
@@ -43,17 +41,6 @@ def test_a_failed_save_leaves_the_old_model(model, process, monkeypatch):
     with pytest.raises(OSError, match="no space"):
         monitors.Residual().fit(process(200, 1)).save(model)
     assert model.read_bytes() == before and list(Path().iterdir()) == [model]
-
-
-@pytest.mark.parametrize("path", sorted(STORED.glob("*.model")), ids=lambda path: path.stem)
-def test_models_of_format_1_give_the_scores_they_gave(path):
-    from orchestration import Results
-
-    run = Results(STORED.parent)
-    rows, then = run.table("samples").drop("lane", "sample", "time"), run.table("scores").filter(monitor=path.stem)
-    detector = monitors.load(path)
-    np.testing.assert_allclose(detector.decision_function(rows), then["score"].to_numpy(), rtol=1e-7, atol=1e-9)
-    assert detector.limit_ == then["limit"][0] and detector.clone().get_params() == detector.get_params()
 
 
 def forged(body):

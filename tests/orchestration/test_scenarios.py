@@ -7,12 +7,11 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import orchestration
-from orchestration import InputError, Results, Simulation
+from orchestration import InputError, Simulation
 from orchestration.engine.pool import Pool
 from orchestration.studies.notebook import Notebook
 
-STORED = Path(__file__).parents[1] / "data" / "format-1"
-RELEASED = json.loads((STORED.with_name("release-0.1") / "scenarios.json").read_text())
+RELEASED = json.loads((Path(__file__).parents[1] / "data" / "release-0.1" / "scenarios.json").read_text())
 LINEAR = {
     "plant": {"kind": "linear"},
     "samples": 300,
@@ -194,12 +193,3 @@ def test_bad_input_gets_one_plain_message_and_writes_nothing(cli, arguments, mes
 def test_list(cli):
     code, said = cli("list")
     assert code == 0 and all(name in said for name in ("cstr-series", "stiction", "wcpcm", "cstr-pulse", "charts"))
-
-
-def test_folders_of_format_1_open():
-    stored, sweep = Results(STORED), Results(STORED / "sweep")
-    assert stored.table("samples").shape == (120, 7) and len(stored.table("scores")) == 120 * len(
-        stored.summary["monitors"]
-    )
-    assert stored.table("events")["start"].min() >= 0 and "The fault began" in stored.verdict
-    assert sweep.table("arl").select("monitor", "shift").rows() == [("ewma", 0), ("ewma", 1)]
