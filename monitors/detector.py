@@ -13,8 +13,8 @@ from monitors.abilities import NoAbilities
 from monitors.checks import require
 from monitors.inputs import NORMAL, as_runs, by_class, conform
 from monitors.method import Cells, Evidence, Method, State
-from monitors.methods.autoregression import Autoregression
 from monitors.methods.network import Network
+from monitors.methods.smoothed_t2.method import SmoothedT2
 from monitors.metrics import area_under_curve
 from monitors.online.model import AlarmRules, Model
 from monitors.online.stream import Stream
@@ -114,7 +114,7 @@ class Detector(Method, NoAbilities):
             thinned=X if isinstance(X, Thinned) else None,
         )
         settings = LimitSettings(self.false_alarm_rate, self.limit, self.filter_memory, self.filter_gain)
-        fitted = fit_method(self, data, settings, Autoregression() if self.trim_upsets else None)
+        fitted = fit_method(self, data, settings, SmoothedT2() if self.trim_upsets else None)
         self.preparation_: Preparation = fitted.preparation
         self.limit_: float = fitted.limit
         self.notes_: list[str] = fitted.notes

@@ -14,7 +14,7 @@ import msgpack
 from monitors.checks import require
 from monitors.records import DEEPEST, UnknownClass, check_depth, pack, unpack
 
-FORMAT = 2  # format 1 lacks attributes that have defaults, and so opens as it is
+FORMAT = 3  # earlier formats lack attributes that have defaults, and so open as they are
 _MARK = msgpack.packb("plantsim")
 
 

@@ -5,7 +5,8 @@ import pytest
 from scipy.signal import lfilter
 
 import monitors
-from monitors.methods.witnesses import Bounds
+from monitors.methods.residual_charts.charts import T2
+from monitors.records import pack
 from monitors.tags.intake import AFTER_GAP
 from plantsim import Boiler, CstrSeries, Gaussian, Linear
 
@@ -126,14 +127,13 @@ def test_held_and_switched_tags_change_without_an_episode(pump, events_of, hold)
 
 def test_a_held_tags_steps_do_not_widen_the_margin_that_all_tags_share(pump):
     rows, lab = pump(loads(1, 4000), 1), np.repeat(np.random.default_rng(0).normal(size=40), 100)
-    alone, beside = (fitted(table).panel_.bounds.reach[0, 0] for table in (rows, np.column_stack([rows, lab])))
+    alone, beside = (fitted(table).algorithm_.charts.widths[T2] for table in (rows, np.column_stack([rows, lab])))
     assert beside < 1.2 * alone
 
 
 def test_only_the_tag_that_wanders_gets_a_wide_margin(pump):
     rows = np.column_stack([pump(loads(1, 2000), 1), np.random.default_rng(0).normal(size=2000).cumsum()])
-    bounds = fitted(rows).panel_.bounds
-    *steady, wandering = (bounds.margin / bounds.reach)[0, -6:]
+    *steady, wandering = 1 / fitted(rows).algorithm_.charts.tag_weights
     assert wandering > 2 * max(steady)
 
 
@@ -206,31 +206,54 @@ def test_the_rate_moves_the_limit_and_leaves_the_score(pump):
     np.testing.assert_array_equal(detectors[0].decision_function(new), detectors[3].decision_function(new))
 
 
-def test_the_witnesses_agree_with_a_slow_twin():
-    """One tag, and so four witnesses: two that are mean squares, and two that have a sign."""
+@pytest.mark.parametrize("rows_to_grow", [1, 300, 30_000])
+def test_a_large_departure_is_never_learned_away(pump, rows_to_grow):
+    """Six tags that agree with each other rise together, at once or far more slowly than drift is followed."""
     random = np.random.default_rng(0)
-    raw = random.normal(size=(400, 4)) + np.linspace(0, 3, 400)[:, None] * [0.3, 0, 1, -1]
-    raw[200:230] *= 6
-    raw[:, :2] **= 2
-    usual, margin, latest = np.array([1, 1, 0.1, 0]), np.array([0.6, 1.2, 2, 3]), np.array([-0.1, 0.1, 0.5, -0.2])
-    arrays = {"usual": usual, "reach": margin / 3, "margin": margin, "latest": latest, "leap": np.array([5.0])}
-    bounds = Bounds(
-        **{name: values[None] for name, values in arrays.items()}, pace=np.array([0.02]), grip=np.array([2.0])
-    )
-    squares, means, reference, expected = usual[:2] ** 2, usual[2:], latest.copy(), []
-    gripped = np.zeros(4, dtype=bool)
-    for row in raw:
-        leap = np.sqrt(row[1] / max(squares[1], 1)) / 5
-        loudest = (2.5 * (usual + np.maximum(reference, 0) + margin)[:2]) ** 2
-        squares, means = 0.9 * squares + 0.1 * np.minimum(row[:2], loudest), 0.8 * means + 0.2 * row[2:]
-        offsets = np.append(np.sqrt(squares), means) - usual
-        above, below = offsets - np.maximum(reference, 0), (np.minimum(reference, 0) - offsets) * [0, 0, 1, 1]
-        shares = np.maximum(above, below) / margin
-        far = np.maximum(above, below) / (margin / 3) > np.where(gripped, 1.25, 2)
-        gripped = far & [False, False, True, True] & bool(expected and expected[-1] > 1)
-        expected.append(max(leap, *shares, *(2 * shares[gripped])))
-        if expected[-1] < 1:
-            reference += 0.02 * (offsets - reference)
-    heard = bounds.listen(bounds.start(1), raw[None], np.zeros((1, 400), dtype=int), np.ones((1, 400)), 0.1)
-    np.testing.assert_allclose(heard.scores[0], expected, atol=1e-12)
-    assert 0.05 < np.mean(heard.scores > 1) < 0.5
+    rows = lfilter([0.2], [1, -0.98], random.normal(size=46_000))[:, None] + 0.05 * random.normal(size=(46_000, 6))
+    rows[1000:] += np.interp(np.arange(45_000), [0, rows_to_grow], [0, 20])[:, None]
+    assert fitted(rows[:1000]).predict(rows[1000:])[-15_000:].mean() > 0.99
+
+
+def test_a_plant_that_runs_more_steadily_than_in_training_does_not_alarm():
+    random = np.random.default_rng(0)
+
+    def plant(feed):
+        lagging = [lfilter([1 - pole], [1, -pole], feed) for pole in (0.5, 0.8, 0.9, 0.95)]
+        columns = [feed, *lagging, *(np.tanh(column) for column in lagging), feed**2]
+        return np.column_stack(columns) + 1e-3 * random.normal(size=(len(feed), 10))
+
+    detector = fitted(plant(np.sin(np.arange(4000) / 40) + 0.5 * np.sin(np.arange(4000) / 17)))
+    assert detector.predict(plant(np.full(1000, 0.3))[200:]).mean() <= 0.02
+
+
+def test_a_row_off_a_curve_alarms_though_it_is_near_the_mean():
+    random = np.random.default_rng(0)
+    angles = np.arange(3600) / 15
+    rows = np.column_stack([np.sin(angles), np.cos(angles)])
+    rows[3300:] *= np.linspace(1, 0, 300)[:, None]
+    rows += 0.03 * random.normal(size=rows.shape)
+    alarms = fitted(rows[:3000]).predict(rows[3000:])
+    assert alarms[:300].mean() <= 0.03 and alarms[-150:].all()
+
+
+@pytest.mark.parametrize(("copies", "faulty"), [(1, [2, 5]), (2, [2, 5, 6]), (1, [5]), (2, [2]), (2, [3])])
+def test_redundant_transmitters_do_not_mislead_the_contributions(pump, events_of, copies, faulty):
+    rows = pump(1 + 0.1 * np.sin(np.arange(2400) / 30), 1)
+    rows = np.column_stack([rows, rows[:, [2]] + 0.03 * np.random.default_rng(0).normal(size=(2400, copies))])
+    rows[2200:, faulty] += 3
+    event = alarm_events(events_of(fitted(rows[:2000]), rows[2000:]))[-1]
+    assert set(event.variables) == {f"x{tag + 1}" for tag in faulty}
+    assert event.sizes[0] == pytest.approx(3, rel=0.1) and not event.diagnosis
+
+
+def test_the_rate_is_a_dial_in_both_directions(pump):
+    normal, new = pump(loads(1, 6000), 1), pump(loads(1, 60_000), 2)
+    rates = np.array([0.001, 0.01, 0.05, 0.2])
+    achieved = np.array([fitted(normal, false_alarm_rate=rate).predict(new).mean() for rate in rates])
+    assert (achieved[1:] > 2 * achieved[:-1]).all() and (achieved <= 2 * rates).all() and achieved[-1] > 0.1
+
+
+def test_a_models_size_does_not_grow_with_the_normal_data(pump):
+    short, long = (len(pack(fitted(pump(loads(1, rows), 1)))) for rows in (2000, 60_000))
+    assert long <= 1.02 * short

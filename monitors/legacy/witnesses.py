@@ -38,11 +38,6 @@ class Columns(NamedTuple):
         return cls(*(slice(1 + kind * tags, 1 + (kind + 1) * tags) for kind in range(3)))
 
 
-def by_kind(values: tuple[float, ...], tags: int) -> np.ndarray:
-    """A value for each witness, from one for each kind."""
-    return np.repeat(values, [1, tags, tags, tags])
-
-
 class Heard(NamedTuple):
     """What the witnesses say of a block."""
 
@@ -187,21 +182,6 @@ class Bounds(Record):
     latest: np.ndarray
     pace: np.ndarray
     grip: np.ndarray
-
-    @classmethod
-    def wide_open(cls, modes: int, tags: int) -> Self:
-        """Bounds under which the witnesses just run, so that their normal behaviour can be measured."""
-        usual = np.tile(by_kind((1.0, 1.0, 0.0, 0.0), tags), (modes, 1))
-        margin = np.tile(by_kind((1.2, 39.0, 1.0, 1.0), tags), (modes, 1))  # sizes are cut at 5.5 and 100
-        return cls(
-            usual=usual,
-            reach=margin,
-            margin=margin,
-            leap=np.ones((modes, tags)),
-            latest=np.zeros(usual.shape),
-            pace=np.zeros(modes),
-            grip=np.ones(modes),
-        )
 
     def start(self, lanes: int) -> dict[str, np.ndarray]:
         return {

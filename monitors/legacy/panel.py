@@ -1,13 +1,13 @@
-"""The default score at work: each sample's mode, that mode's model, and the witnesses."""
+"""The default score of format 2: each sample's mode, that mode's model, and the witnesses."""
 
 from functools import cached_property, partial
 
 import numpy as np
 
 from monitors.jit import kernel
+from monitors.legacy.mode_model import ModeModel, Signals
+from monitors.legacy.witnesses import Bounds, Columns, Heard
 from monitors.method import Cells, Evidence, SlowChanges, State
-from monitors.methods.mode_model import ModeModel, Signals
-from monitors.methods.witnesses import Bounds, Columns, Heard
 from monitors.records import Record
 from monitors.tags.modes import Course, Modes
 from monitors.windows import continued, lagged
@@ -51,7 +51,7 @@ def _find_changes(
 
 
 class Panel(Record):
-    """What the default detector has learned.
+    """What a `Residual` of format 2 has learned.
 
     Attributes:
         modes: the plant's operating modes.
