@@ -1,12 +1,14 @@
 """Episodes of alarms, explained: which tags, how far, and what kind of fault."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from monitors.abilities import Diagnoses
 from monitors.method import Evidence, SlowChanges, State
 from monitors.online.events import Event
+from monitors.online.extrapolation import Extrapolation
 from monitors.online.model import Model
 from monitors.online.tag_events import DeadEvents, DriftEvents, TagEvents
 from monitors.online.tracker import ALARMS, CONFIRMED, LANE, LAST, PEAK, START, SUMS, Alarms, Tracker
@@ -31,7 +33,8 @@ def _blaming_the_stalled(blame: np.ndarray, stalling: np.ndarray) -> np.ndarray:
 class EventLog:
     """Follows a detector's alarms.
 
-    Its sums per episode are the contributions, the early ones, the weighted readings, their weights, and the tally.
+    Its sums per episode are the contributions, the early ones, the weighted readings, their weights, the tally, and
+    the terms of `Extrapolation`.
     """
 
     def __init__(self, model: Model) -> None:
@@ -39,8 +42,11 @@ class EventLog:
         self.diagnoser = method if isinstance(method, Diagnoses) else None
         self.names = self.preparation.watched_names
         at_once = 2.0 * rules.limit if rules.limit > 0 else math.inf
-        self.tracker = Tracker(rules.on_delay, rules.off_delay, at_once, len(self.names))
         preparation, off_delay = self.preparation, rules.off_delay
+        self.outside = preparation.normal_range and Extrapolation(preparation, preparation.normal_range)
+        self.tally_size = self.diagnoser.tally_size if self.diagnoser else 0
+        maxima = self.outside.maxima if self.outside else 0
+        self.tracker = Tracker(rules.on_delay, off_delay, at_once, len(self.names), maxima)
         steady = [preparation.names[position] for position in preparation.steady]
         sparse = [preparation.names[position] for position in preparation.sparse]
         self.dead = DeadEvents(preparation.names)
@@ -58,8 +64,8 @@ class EventLog:
     def start(self, lanes: int) -> State:
         state: State = {name: tags.start(lanes) for name, tags in self.tags.items()}
         state["streaks"] = [np.zeros((lanes, len(self.names)), dtype=np.int64) for _ in SlowChanges._fields]
-        tally_size = self.diagnoser.tally_size if self.diagnoser else 0
-        return state | {"alarm": Tracker.start(lanes, 4 * len(self.names) + tally_size)}
+        sums = 4 * len(self.names) + self.tally_size + (self.outside.width if self.outside else 0)
+        return state | {"alarm": Tracker.start(lanes, sums)}
 
     def update(
         self, state: State, start: int, prepared: Prepared, evidence: Evidence, scores: np.ndarray, alarmed: np.ndarray
@@ -69,7 +75,8 @@ class EventLog:
         labels = np.zeros_like(lanes) if evidence.label is None else evidence.label[cells].astype(np.int64)
 
         def terms(ranks: np.ndarray) -> np.ndarray:
-            rows = self.preparation.centred(prepared.values[cells])
+            values = prepared.values[cells]
+            rows = self.preparation.centred(values)
             blame = evidence.blame((lanes, samples)) if evidence.blame else self.preparation.blame(rows)
             if prepared.dead is not None:
                 blame = _blaming_the_stalled(blame, prepared.dead.stalling[cells][:, self.preparation.watched])
@@ -79,7 +86,8 @@ class EventLog:
                 blame, weights = (np.where(prepared.gaps[cells], 0.0, part) for part in (blame, weights))
             tally = [evidence.tally((lanes, samples), ranks)] if evidence.tally else []
             early = blame * (ranks < _EARLY)[:, None]
-            return np.hstack([blame, early, weights * np.nan_to_num(rows), weights, *tally])
+            outside = [self.outside.terms(values, rows)] if self.outside else []
+            return np.hstack([blame, early, weights * np.nan_to_num(rows), weights, *tally, *outside])
 
         count = scores.shape[1]
         alarms = Alarms(lanes, start + samples, scores[cells], labels)
@@ -105,6 +113,12 @@ class EventLog:
             events += tags.unfinished(state[name], now)
         return events
 
+    def _diagnosis(self, terms: np.ndarray, alarms: int, suspect: int) -> dict[str, Any]:
+        """An event's further fields. What the method says comes first."""
+        tally, outside = terms[: self.tally_size], terms[self.tally_size :]
+        fields = {"diagnosis": self.outside.describe(outside, alarms)} if self.outside else {}
+        return fields | (self.diagnoser.describe(tally, alarms, suspect) if self.diagnoser else {})
+
     def _explain(self, rows: np.ndarray) -> list[Event]:
         if not len(rows):
             return []
@@ -128,7 +142,6 @@ class EventLog:
         ):
             lane, start, last, confirmed, alarms, first = head
             names = tuple(self.names[tag] for tag in ranking[:named])
-            diagnosis = self.diagnoser.describe(tally, alarms, ranking[0]) if self.diagnoser else {}
             events.append(
                 Event(
                     lane,
@@ -140,7 +153,7 @@ class EventLog:
                     names,
                     tuple(tag_sizes[:named]),
                     first=self.names[first],
-                    **diagnosis,
+                    **self._diagnosis(tally, alarms, ranking[0]),
                 )
             )
         return events

@@ -58,20 +58,22 @@ def _track(
     alarms: Alarms,
     ranks: np.ndarray,
     terms: np.ndarray,
-    rules: tuple[int, float, int, int],
+    rules: tuple[int, float, int, int, int],
     closed: np.ndarray,
     suspects: np.ndarray,
 ) -> int:
-    on_delay, at_once, quiet_since, variables = rules
-    count = 0
+    on_delay, at_once, quiet_since, variables, maxima = rules
+    count, sums = 0, terms.shape[1] - maxima
     for cell in range(len(ranks)):
         row, time, score = rows[alarms.lanes[cell]], alarms.times[cell], alarms.scores[cell]
         if ranks[cell] == 0:
             count = _close(row, closed, count)
             row[START], row[CONFIRMED], row[PEAK], row[LABEL] = time, -1, score, alarms.labels[cell]
         row[LAST], row[ALARMS], row[PEAK] = time, row[ALARMS] + 1, max(row[PEAK], score)
-        for column in range(terms.shape[1]):
+        for column in range(sums):
             row[SUMS + column] += terms[cell, column]
+        for column in range(sums, terms.shape[1]):
+            row[SUMS + column] = max(row[SUMS + column], terms[cell, column])
         if row[CONFIRMED] < 0 and (row[ALARMS] >= on_delay or score >= at_once):
             row[CONFIRMED] = time
         suspects[cell] = _largest(row[SUMS : SUMS + variables]) if row[CONFIRMED] >= 0 else -1
@@ -88,6 +90,7 @@ class Tracker(NamedTuple):
     off_delay: int
     at_once: float  # a score that needs no confirming
     variables: int  # the first sums are the variables' contributions
+    maxima: int = 0  # of so many last terms, which are never negative, the highest is kept and not the sum
 
     @staticmethod
     def start(lanes: int, sums: int) -> np.ndarray:
@@ -106,7 +109,7 @@ class Tracker(NamedTuple):
         _rank(rows, alarms, self.off_delay, ranks)
         added = np.ascontiguousarray(terms(ranks)) if len(ranks) else np.empty((0, 0))
         closed = np.empty((np.count_nonzero(ranks == 0) + np.count_nonzero(rows[:, ALARMS]), rows.shape[1]))
-        rules = (self.on_delay, self.at_once, now - self.off_delay, self.variables)
+        rules = (self.on_delay, self.at_once, now - self.off_delay, self.variables, self.maxima)
         return closed[: _track(rows, alarms, ranks, added, rules, closed, suspects)], suspects
 
     def unfinished(self, rows: np.ndarray, now: int) -> np.ndarray:

@@ -13,6 +13,7 @@ from monitors.tags.angles import unwrapped
 from monitors.tags.gaps import Filler
 from monitors.tags.health import Dead, TagHealth
 from monitors.tags.modes import Modes
+from monitors.tags.normal_range import NormalRange
 from monitors.tags.sentinels import FAR, is_sentinel
 
 _FURTHEST = 1e6  # readings are clipped here, so that no square overflows
@@ -66,6 +67,7 @@ class Preparation(Record):
         modes: the plant's operating modes, if it has several.
         within_modes: then the covariance of the watched tags round the centre of their mode.
         excerpt: some standardised normal rows in order of time, to show beside new ones.
+        normal_range: of the watched tags, if the method has surveyed the normal data. Format 2 lacks it too.
     """
 
     names: list[str]
@@ -85,8 +87,19 @@ class Preparation(Record):
     modes: Modes | None = None
     within_modes: np.ndarray | None = None
     excerpt: np.ndarray | None = None
+    normal_range: NormalRange | None = None
 
-    _may_lack = ("sparse", "sparse_range", "angles", "health", "corrects", "modes", "within_modes", "excerpt")
+    _may_lack = (
+        "sparse",
+        "sparse_range",
+        "angles",
+        "health",
+        "corrects",
+        "modes",
+        "within_modes",
+        "excerpt",
+        "normal_range",
+    )
 
     @cached_property
     def _tiles(self) -> np.ndarray:

@@ -20,12 +20,13 @@ from monitors.columns import by_column
 from monitors.inputs import NORMAL
 from monitors.method import Method
 from monitors.online.judge import filter_scores
+from monitors.tags.normal_range import NormalRange
 from monitors.tags.preparation import Preparation
 from monitors.tags.screening import choose_tags, study_health, study_tags
 from monitors.tags.sentinels import without_sentinels
 from monitors.training.folds import cross_scores, score_runs
 from monitors.training.limits import DEFAULT_RATE, LimitSettings, calibrate
-from monitors.training.notes import UNPREDICTABLE, on_modes, on_shortness, on_upsets
+from monitors.training.notes import UNPREDICTABLE, on_duplicates, on_modes, on_shortness, on_upsets
 from monitors.training.runs import Thinned, live_rows, prepared_runs, thinned, with_moments
 from monitors.training.upsets import blank_upsets
 from monitors.windows import stretches
@@ -75,18 +76,24 @@ def _screen(data: TrainingData, upset_screen: Method | None, notes: list[str], *
     preparation = study_tags(normal, data.names, notes, choice)
     preparation.health = study_health(normal, preparation)
     preparation.corrects = corrects
+    notes += on_duplicates(preparation)
     classes = {label: prepared_runs(preparation, runs) for label, runs in (data.classes | {NORMAL: normal}).items()}
     return _Screened(preparation, classes, row_numbers[live_rows(normal)])
 
 
 def _keep_for_explaining(preparation: Preparation, runs: list[np.ndarray], survey: Survey | None) -> None:
-    """Give the preparation the modes, and the last long stretch of settled rows in the commonest of them."""
+    """Give the preparation the range, the modes, and the last long stretch of settled rows in the commonest of them."""
     rows = np.vstack(runs)
     calm = np.ones(len(rows), dtype=bool) if survey is None else survey.settled & (survey.mode_of == 0)
     calm[np.cumsum([len(run) for run in runs[:-1]], dtype=int)] = False
     start, end = max(reversed(stretches(calm)), key=lambda edges: min(edges[1] - edges[0], _EXCERPT), default=(0, 1))
     preparation.excerpt = rows[max(start, end - _EXCERPT) : end].copy()
-    if survey is not None and (len(survey.modes) > 1 or survey.upset.any()):
+    if survey is None:
+        return
+    preparation.normal_range = NormalRange.of(
+        rows[~survey.upset] if survey.upset.any() else rows, preparation.correlation
+    )
+    if len(survey.modes) > 1 or survey.upset.any():
         offsets = (rows - survey.modes.centres[survey.mode_of])[survey.settled]
         preparation.modes = survey.modes
         preparation.within_modes = offsets.T @ offsets / len(offsets)

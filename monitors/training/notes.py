@@ -4,6 +4,10 @@ import numpy as np
 
 from monitors.abilities import Survey
 from monitors.checks import listing
+from monitors.tags.preparation import Preparation
+
+_SAME = 0.2  # standard deviations, by which two transmitters of one quantity may differ
+_COPY = 0.99999  # the correlation of a tag with itself in another unit
 
 
 def _ranges(rows: np.ndarray, most: int = 8) -> str:
@@ -30,6 +34,25 @@ def on_modes(survey: Survey, row_numbers: np.ndarray) -> list[str]:
         for mode in range(len(survey.modes))
     ]
     return [f"The normal data shows {len(modes)} operating modes, which all count as normal: {'; '.join(modes)}."]
+
+
+def on_duplicates(preparation: Preparation) -> list[str]:
+    mean, spread, names = preparation.mean, preparation.spread, preparation.watched_names
+    products = np.outer(spread, spread)
+    scale = np.sqrt(np.diag(preparation.correlation))
+    correlation = preparation.correlation / np.outer(scale, scale)
+    squared_differences = (
+        (mean[:, None] - mean) ** 2 + (spread[:, None] - spread) ** 2 + 2 * products * (1 - correlation)
+    )
+    same = (squared_differences < _SAME**2 * products) | (correlation > _COPY)
+    groups: list[list[int]] = []
+    for tag in range(len(names)):
+        if group := next((group for group in groups if same[tag, group].all()), None):
+            group.append(tag)
+        else:
+            groups.append([tag])
+    named = [" = ".join(names[tag] for tag in group) for group in groups if len(group) > 1]
+    return [f"These tags read the same in the normal data: {listing(named)}."] if named else []
 
 
 def on_shortness(*, rate: float, rows: int, scores: int, tags: int, independent: float) -> list[str]:
