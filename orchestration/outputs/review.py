@@ -10,6 +10,7 @@ from monitors.detector import Detector, model_of
 from monitors.online.sensitivity import smallest_shifts
 from orchestration.engine.job import Job
 from orchestration.outputs.episodes import Episode, ranked_episodes
+from orchestration.outputs.levels import Departure, Levels, levels_of, unalarmed_departure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +29,8 @@ class Review(NamedTuple):
     episodes: list[Episode]
     tags: list[TagReview]
     events: pl.DataFrame  # all of them
+    levels: Levels
+    departure: Departure | None  # the largest that the heat map shows and that did not alarm
 
 
 def _roles(detector: Detector) -> list[str]:
@@ -61,4 +64,6 @@ def review(job: Job, events: pl.DataFrame) -> Review | None:
                 blind=bool(np.isinf(shift)),
             )
         )
-    return Review(detector, ranked_episodes(events, detector.limit_), tags, events)
+    levels = levels_of(detector.preparation_, job.recorded, job.plan.samples, events)
+    departure = unalarmed_departure(levels, detector.preparation_.watched_names, events)
+    return Review(detector, ranked_episodes(events, detector.limit_), tags, events, levels, departure)

@@ -1,12 +1,10 @@
 """The parts of a report that only a recorded table has: its episodes, a map of the whole, and each tag's health."""
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from monitors.online.sensitivity import WITHIN
-from monitors.tags.preparation import Preparation
 from orchestration.engine.job import Job, Recorded
 from orchestration.outputs.episodes import Episode
 from orchestration.outputs.review import Review, TagReview
@@ -19,7 +17,7 @@ _LEADING, _MOST_LISTED, _TAGS_PER_EPISODE = 3, 12, 3
 _BAND = 3.0  # standard deviations on either side of the expected value
 _LEAST_CONTEXT = 60  # rows shown on either side of an episode
 _MOST_POINTS = 1500
-_MAP_COLUMNS, _MAP_REACH, _MAP_ROWS_AT_ONCE = 400, 6.0, 2000
+_MAP_REACH = 6.0
 
 
 def episodes_table(job: Job, review: Review) -> Table:
@@ -112,26 +110,8 @@ def episode_sections(job: Job, recorded: Recorded, review: Review, timeline: Tim
     ]
 
 
-def _mean_offsets(preparation: Preparation, recorded: Recorded, first: int, stop: int) -> np.ndarray:
-    sums, counts = np.zeros((2, len(preparation.watched)))
-    for start in range(first, stop, _MAP_ROWS_AT_ONCE):
-        raw = recorded.rows(np.arange(start, min(start + _MAP_ROWS_AT_ONCE, stop)))
-        offsets = preparation.centred(preparation.prepare(raw[None], None).values[0])
-        sums += np.nansum(offsets, axis=0)
-        counts += np.isfinite(offsets).sum(axis=0)
-    return sums / np.where(counts > 0, counts, np.nan)
-
-
-def heat_map(job: Job, recorded: Recorded, review: Review, timeline: Timeline) -> Section:
-    preparation = review.detector.preparation_
-    names = preparation.watched_names
-    edges = np.unique(np.linspace(0, job.plan.samples, _MAP_COLUMNS + 1).astype(int))
-    offsets = np.array([_mean_offsets(preparation, recorded, *pair) for pair in pairwise(edges)])
-    if preparation.within_modes is not None:
-        offsets /= np.sqrt(np.maximum(np.diag(preparation.within_modes), 1e-12))
-    for tag, start, end in review.events.filter(kind="dead").select("suspect", "start", "end").rows():
-        if tag in names:
-            offsets[(edges[:-1] >= start) & (edges[1:] <= end), names.index(tag)] = np.nan
+def heat_map(review: Review, timeline: Timeline) -> Section:
+    names, (edges, offsets) = review.detector.preparation_.watched_names, review.levels
     trace = {
         "type": "heatmap",
         "x": timeline.x(edges),
@@ -151,7 +131,7 @@ def heat_map(job: Job, recorded: Recorded, review: Review, timeline: Timeline) -
     }
     caption = (
         f"Red is above a tag's normal level and blue below, in full colour at {_MAP_REACH:g} standard deviations. "
-        "Grey is where it has no usable reading."
+        "Grey is where it has no usable reading, or the plant was stopped."
     )
     return Section(
         "The whole record", [Figure("Each tag against its normal level", [trace], layout, shaded=False)], caption

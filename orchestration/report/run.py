@@ -129,7 +129,7 @@ def run_page(job: Job, findings: Findings) -> Page:
     if findings.review and job.recorded:
         page.leading_tables.append(episodes_table(job, findings.review))
         page.sections += episode_sections(job, job.recorded, findings.review, timeline)
-        page.sections.append(heat_map(job, job.recorded, findings.review, timeline))
+        page.sections.append(heat_map(findings.review, timeline))
         page.tables.append(health_table(job, findings.review))
     page.sections += [_measurements(job, findings, timeline, shaded=bool(shades)), _scores(job, timeline)]
     page.tables.append(_events(job, findings.events))

@@ -1,6 +1,10 @@
 """What a run found, in a sentence or two and in a table."""
 
+import numpy as np
+import polars as pl
+
 from orchestration.engine.job import Job
+from orchestration.outputs.levels import FAR
 from orchestration.outputs.review import Review
 from orchestration.outputs.summary import FaultSummary, Findings, MonitorSummary
 from orchestration.report.fault_findings import blame_in_words, on_faults
@@ -8,6 +12,8 @@ from orchestration.report.page import Table
 from orchestration.report.review import shift_in_words
 from orchestration.report.tag_findings import on_dead_tags, on_drifts, on_moved_tags, on_stops
 from orchestration.wording import listing, percent, plural, sentences
+
+_BRIEF = 50  # rows; chance gives no longer episode
 
 
 def _on_sensitivity(review: Review) -> str:
@@ -21,6 +27,25 @@ def _on_sensitivity(review: Review) -> str:
     )
 
 
+def _on_departure(job: Job, review: Review) -> str:
+    if review.departure is None:
+        return ""
+    start, end, tags, peak, _ = review.departure
+    way = "above" if peak > 0 else "below"
+    return sentences(
+        f"With little or no alarm, {tags[0]} was up to {abs(peak):.0f} standard deviations {way} its normal level "
+        f"{job.clock.stretch(start, end, job.plan.samples)}.",
+        f"Far from theirs too: {listing(tags[1:], 5)}." if tags[1:] else "",
+    )
+
+
+def _looks_like_chance(review: Review) -> bool:
+    """A low rate of alarms is not enough: in a long record, a real fault takes up few of the rows."""
+    limit = review.detector.limit_
+    is_slight = all(episode.peak < 2 * limit and episode.end - episode.start <= _BRIEF for episode in review.episodes)
+    return is_slight and not (np.abs(review.levels.offsets) >= FAR).any()
+
+
 def _on_file(job: Job, findings: Findings, review: Review) -> str:
     (monitor,) = findings.monitors.values()
     if monitor.alarm_rate is None:
@@ -31,14 +56,14 @@ def _on_file(job: Job, findings: Findings, review: Review) -> str:
     against = f", against a nominal {percent(nominal)}" if nominal else ""
     if not review.episodes:
         return f"No alarm episode in {judged}: {percent(monitor.alarm_rate)} of them alarm{against}."
-    main = review.episodes[0]
+    main, is_chance = review.episodes[0], nominal and monitor.alarm_rate <= nominal and _looks_like_chance(review)
     lead = "Alarm" if len(review.episodes) == 1 else f"{len(review.episodes):,} alarm episodes, the most important"
     return sentences(
         f"{lead} {job.clock.stretch(main.start, main.end, rows)}.",
         blame_in_words(vars(main) | {"suspect": main.tags[0]}),
         f"{main.moved_first} moved first." if main.moved_first != main.tags[0] else "",
         f"In {judged}, {percent(monitor.alarm_rate)} alarm{against}.",
-        "That is no more than chance would give." if nominal and monitor.alarm_rate <= nominal else "",
+        "That is no more than chance would give." if is_chance else "",
     )
 
 
@@ -61,17 +86,30 @@ def _on_outcome(job: Job, findings: Findings) -> str:
     return f"{job.outcome.target} was off specification {', and '.join(shares)}."
 
 
-def verdict(job: Job, findings: Findings) -> str:
-    review = findings.review
-    events = review.events if review else findings.events
-    on_tags = sentences(on_dead_tags(job, events), on_moved_tags(job, events), on_drifts(job, events))
-    if review is None:
-        return sentences(on_faults(job, findings), on_tags, _on_shutdown(job, findings), _on_outcome(job, findings))
-    on_alarms = _on_file(job, findings, review)
-    if review.episodes:
-        return sentences(on_alarms, on_tags, on_stops(job, events))
+def _on_record(job: Job, findings: Findings, review: Review) -> str:
+    """The largest finding leads. Sizes are in rows, of which a single tag's event counts for its share of the tags."""
+    events = review.events
+
+    def size(kind: str) -> float:
+        return events.filter(kind=kind).select((pl.col("end") - pl.col("start")).sum()).item() / len(review.tags)
+
     # "No alarm" must not be the first thing that is read where something was found, or could not be seen.
-    return sentences(on_tags, on_alarms, _on_sensitivity(review), on_stops(job, events))
+    sized = [
+        (review.episodes[0].importance if review.episodes else -1, _on_file(job, findings, review)),
+        (review.departure.importance if review.departure else 0, _on_departure(job, review)),
+        (size("dead"), on_dead_tags(job, events)),
+        (size("moved"), on_moved_tags(job, events)),
+        (0, on_drifts(job, events)),  # a large one is a departure too
+    ]
+    said = [words for _, words in sorted(sized, key=lambda finding: -finding[0])]
+    return sentences(*said, "" if review.episodes else _on_sensitivity(review), on_stops(job, events))
+
+
+def verdict(job: Job, findings: Findings) -> str:
+    if findings.review:
+        return _on_record(job, findings, findings.review)
+    on_tags = (words(job, findings.events) for words in (on_dead_tags, on_moved_tags, on_drifts))
+    return sentences(on_faults(job, findings), *on_tags, _on_shutdown(job, findings), _on_outcome(job, findings))
 
 
 def _table_row(job: Job, monitor: MonitorSummary, found: MonitorSummary | FaultSummary) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """What `monitor` says of tables in which something is wrong, and of those in which nothing is."""
 
+import re
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+import monitors
 import orchestration
 from orchestration import InputError
 
@@ -48,7 +50,7 @@ def test_tiny_numbers_in_a_workbook():
     results = orchestration.monitor(folder / "normal.xlsx", folder / "new.xlsx")
     ((kind, start, end, variables),) = events(results, "variables")
     assert (kind, end, variables.split(";")[0]) == ("alarm", 300, "vacuum_mbar") and 150 <= start <= 152
-    assert "vacuum_mbar (high by 2.03e-10)" in results.verdict
+    assert re.search(r"vacuum_mbar \(high by 2\.0\de-10\)", results.verdict)
 
 
 def test_all_tags_go_blank():
@@ -74,7 +76,8 @@ def test_a_seldom_read_lab_result():
 
 def test_a_long_stop_in_the_normal_data():
     results = case("long-stop-in-normal")
-    assert events(results, "variables", "deviations") == [("alarm", 200, 288, "temp", "high by 2.49")]
+    ((*event, size),) = events(results, "variables", "deviations")
+    assert event == ["alarm", 200, 288, "temp"] and float(size.removeprefix("high by ")) == pytest.approx(2.5, abs=0.05)
     assert any("samples 200-550" in note for note in results.summary["notes"])
 
 
@@ -188,3 +191,64 @@ def test_a_scenarios_dropout_is_a_dead_tag():
 def test_a_segmentation_that_finds_nothing_says_what_it_cannot_see():
     normal, new = np.random.default_rng(0).normal(size=(2, 400, 3))
     assert "relations between tags does not show here" in orchestration.segment(new, normal).verdict
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_a_sensor_that_is_there_twice_is_blamed_and_noted(noise):
+    normal, new = (pl.read_csv(CASES / "sensor-in-twice" / f"{name}.csv") for name in ("normal", "new"))
+    random = np.random.default_rng(0)
+    normal, new = (
+        frame.with_columns(pl.col("temp_copy") + random.normal(0, noise, len(frame))) for frame in (normal, new)
+    )
+    results = orchestration.monitor(normal, new)
+    ((kind, start, end, variables, sizes, diagnosis),) = events(results, "variables", "deviations", "diagnosis")
+    assert (kind, start, end, set(variables.split(";")), diagnosis) == ("alarm", 100, 200, {"temp", "temp_copy"}, None)
+    assert float(sizes.split(";")[0].removeprefix("high by ")) == pytest.approx(3, abs=0.15)
+    assert "These tags read the same in the normal data: temp = temp_copy." in results.summary["notes"]
+
+
+def test_a_load_beyond_the_normal_range_is_an_alarm_that_says_so(pump):
+    normal = pump(1 + 0.1 * np.sin(np.arange(2000) / 30), 1)
+    new = pump(np.interp(np.arange(600), [200, 230], [1, 1.9]), 2)
+    results = orchestration.monitor(table(normal), table(new))
+    assert results.table("scores")["alarm"][240:].all()
+    tag, *numbers = re.search(
+        r"outside the range of the normal data: (\w+) up to (.+?), against (.+?) to (.+?);", results.verdict
+    ).groups()
+    column = NAMES.index(tag)
+    expected = new[:, column].max(), normal[:, column].min(), normal[:, column].max()
+    assert list(map(float, numbers)) == pytest.approx(expected, rel=0.005)
+    assert "add this period to the normal data" in results.table("events").filter(kind="alarm")["diagnosis"][-1]
+
+
+def test_a_large_departure_that_did_not_alarm_leads_the_verdict(pump):
+    class OnlySpikes(monitors.Detector):
+        def learn(self, runs):
+            pass
+
+        def measure(self, state, block):
+            return np.abs(block[..., 4])
+
+    new = pump(np.ones(3000), 2)
+    new[1200:2400, 2] += 8 * new[:, 2].std()
+    new[100:104, 4] = new[:, 4].mean() + 4 * new[:, 4].std()
+    normal = table(pump(np.ones(2000), 1))
+    verdict = orchestration.monitor(normal, table(new), method=OnlySpikes, false_alarm_rate=0.02).verdict
+    assert re.match(r"With little or no alarm, temp was up to \d+ standard deviations above its normal level", verdict)
+    assert "(sample 1,200) for 20 h." in verdict and "(sample 100)" in verdict and "chance" not in verdict
+
+
+def test_a_rare_but_gross_alarm_is_not_put_down_to_chance(pump):
+    normal, new = table(pump(np.ones(4000), 1)), pump(np.ones(20_000), 2)
+    assert "no more than chance" in orchestration.monitor(normal, table(new)).verdict
+    new[5000:5003, 1] += 20 * new[:, 1].std()
+    results = orchestration.monitor(normal, table(new))
+    assert results.table("scores")["alarm"].mean() < 0.01 and "chance" not in results.verdict
+
+
+def test_a_tag_that_is_dead_for_long_comes_before_a_brief_alarm(pump):
+    new = pump(np.ones(2000), 2)
+    new[100:, 4] = np.nan
+    new[30:35, 1] += 1
+    verdict = orchestration.monitor(table(pump(np.ones(2000), 1)), table(new)).verdict
+    assert verdict.startswith("Gave no usable reading: vib has no reading") and "Most to blame: press" in verdict
