@@ -329,7 +329,9 @@ def serve(
 @app.command()
 def study(
     name: Annotated[str, typer.Argument(help="A name from `plantsim list`.", show_default=False)],
-    data: Annotated[str | None, _option("DIR", "The folder of public data; by default $PLANTSIM_DATA.")] = None,
+    data: Annotated[
+        list[str] | None, _option("DIR", "The folder of public data; by default $PLANTSIM_DATA. It may be repeated.")
+    ] = None,
     out: Out = None,
     engine: Engine = "ray",
     address: Address = None,

@@ -1,6 +1,7 @@
 """Detectors on labelled plants: a folder of PLANT/CASE/, each with the tables `normal`, `new` and `truth`."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -8,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from monitors import Detector
+from monitors import Detector, Residual
 from monitors.windows import stretches
 from orchestration.engine.graph import Stepper
 from orchestration.engine.job import Job
-from orchestration.errors import InputError, about, require
+from orchestration.errors import about, require
 from orchestration.files.options import ReadOptions
 from orchestration.files.reader import read_table
 from orchestration.kinds import short_name
@@ -21,6 +22,7 @@ from orchestration.recordings.fitting import MethodChoice, fit_recording
 from orchestration.recordings.matching import KnownTags, match_tags
 from orchestration.recordings.reading import Input, read_pair
 from orchestration.studies.baselines import BASELINES
+from orchestration.studies.left_out import WithConstants, left_out_constants
 from orchestration.studies.notebook import Notebook
 from orchestration.studies.planting import KINDS, onsets, plant_faults
 from orchestration.wording import percent
@@ -29,6 +31,7 @@ UNSCORED, CLEAN, FAULTY = -1, 0, 1  # in a case's table `truth`
 _DETECTORS = ("residual", "pca", *BASELINES)
 _DIAL = (0.001, 0.01, 0.05, 0.1)
 _RATE = 0.01
+_LEFT_OUT = "residual, each rig left out"
 _PLACES_PER_PLANT = 24  # at each of which every kind of fault is planted
 _FIGURES = {"false alarms": "false_alarms", "detection": "detection", "fault episodes found": "episodes_found"}
 
@@ -59,9 +62,17 @@ def _table_in(folder: Path, name: str) -> Path:
     return files[0]
 
 
-def find_cases(folder: Path) -> list[Case]:
+def _cases_in(folder: Path) -> list[Case]:
     folders = sorted({file.parent for name in ("normal", "new", "truth") for file in folder.glob(f"*/*/{name}.*")})
+    require(
+        folders, f"{folder} holds no PLANT/CASE/normal.parquet; give --data a folder in the layout of docs/studies.md"
+    )
     return [Case(case.parent.name, *(_table_in(case, name) for name in ("normal", "new", "truth"))) for case in folders]
+
+
+def find_cases(folders: Sequence[Path]) -> list[Case]:
+    """Plants of one name are one plant, whichever folder holds their cases."""
+    return sorted((case for folder in folders for case in _cases_in(folder)), key=lambda case: case.plant)
 
 
 def read_truth(case: Case) -> np.ndarray:
@@ -73,7 +84,7 @@ def read_truth(case: Case) -> np.ndarray:
     return truth
 
 
-def _replay(case: Case, detector: Detector) -> Job:
+def replay(case: Case, detector: Detector) -> Job:
     """The job that `plantsim monitor` runs with no options."""
     options = ReadOptions()
     normal, new = read_pair(Input(case.normal, "", None, ""), Input(case.new, "", None, ""), options)
@@ -101,7 +112,7 @@ def _mean(values: np.ndarray | list) -> float | None:
 
 def score_case(case: Case, name: str, detector: Detector, places: int) -> Scored:
     """A row that was not judged does not alarm. An episode of any kind is false if it begins in a fault-free row."""
-    job = _replay(case, detector)
+    job = replay(case, detector)
     assert job.recorded is not None
     truth, rows = read_truth(case), job.plan.samples
     require(len(truth) == rows, f"{case.truth} has {len(truth):,} rows, and {case.new.name} has {rows:,}")
@@ -190,14 +201,21 @@ def places_to_plant(cases: list[Case], per_plant: int) -> dict[Case, int]:
     return {case: math.ceil(per_plant / max(roomy.count(case.plant), 1)) for case in cases}
 
 
+def _left_out(cases: list[Case], places: dict[Case, int]) -> list[partial[Scored]]:
+    """A plant that is not in the table had no part in the shipped constants, and so gets those."""
+    chosen = left_out_constants()
+    if not any(case.plant in chosen for case in cases):
+        return []
+    detectors = {plant: WithConstants(constants=constants) for plant, constants in chosen.items()}
+    return [
+        partial(score_case, case, _LEFT_OUT, detectors.get(case.plant, Residual()).clone(), places[case])
+        for case in cases
+    ]
+
+
 def study(notebook: Notebook) -> None:
-    if notebook.data is None:
-        raise InputError("give --data a folder of labelled plants, in the layout of docs/studies.md")
+    require(notebook.data, "give --data a folder of labelled plants, in the layout of docs/studies.md")
     cases = find_cases(notebook.data)
-    if not cases:
-        raise InputError(
-            f"{notebook.data} holds no PLANT/CASE/normal.parquet; give --data a folder in the layout of docs/studies.md"
-        )
     if notebook.quick:
         cases = list({case.plant: case for case in reversed(cases)}.values())[::-1]
     places = places_to_plant(cases, notebook.count(_PLACES_PER_PLANT, 2))
@@ -208,4 +226,6 @@ def study(notebook: Notebook) -> None:
             detector = MethodChoice(BASELINES.get(name, kind), rate, None).detector()
             for case in cases:
                 works.append(partial(score_case, case, name, detector.clone(), places[case] if rate == _RATE else 0))
+        if kind == "residual":
+            works += _left_out(cases, places)
     _tables(notebook, by_plant(notebook.pool.map("scoring", works)))

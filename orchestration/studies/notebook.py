@@ -32,8 +32,8 @@ class Claim(NamedTuple):
 class Notebook:
     """Collects a study's claims, tables, figures and notes."""
 
-    def __init__(self, data: Path | None, quick: bool, pool: Pool, detectors: Sequence[Any] | None = None) -> None:
-        self.data = data
+    def __init__(self, data: list[Path], quick: bool, pool: Pool, detectors: Sequence[Any] | None = None) -> None:
+        self.data = data  # the folders that were given
         self.quick = quick
         self.pool = pool
         self.detectors = detectors  # those that the user asks for
@@ -72,9 +72,10 @@ class Notebook:
 
     def folder(self, name: str) -> Path | None:
         """A public data set; or None, with a note on where to get it."""
-        if self.data and (self.data / name).is_dir():
-            return self.data / name
-        needed = self.data / name if self.data else f"the data set {name}"
+        for parent in self.data:
+            if (parent / name).is_dir():
+                return parent / name
+        needed = self.data[0] / name if self.data else f"the data set {name}"
         self.notes.append(f"Skipped what needs {needed}: get it from {ORIGINS[name]} on GitHub, and give --data.")
         return None
 

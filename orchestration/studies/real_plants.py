@@ -108,5 +108,5 @@ def study(notebook: Notebook) -> None:
     )
     notebook.notes.append(
         "All three data sets shaped the defaults, their test rows included, so these figures are not held out. "
-        "The simulated runs of `plantsim study tennessee-eastman` are."
+        "`plantsim study field` also scores each with constants that were chosen without it."
     )

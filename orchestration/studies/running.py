@@ -32,11 +32,20 @@ def _page(name: str, notebook: Notebook) -> Page:
     )
 
 
+def _folders(data: str | os.PathLike | Sequence[str | os.PathLike] | None) -> list[Path]:
+    if not data:
+        return [Path(default)] if (default := os.environ.get("PLANTSIM_DATA")) else []
+    folders = [Path(folder) for folder in ([data] if isinstance(data, str | os.PathLike) else data)]
+    for folder in folders:
+        require(folder.is_dir(), f"--data {folder}: there is no such folder")
+    return list({folder.resolve(): folder for folder in folders}.values())
+
+
 def study(
     name: str,
     out: str | os.PathLike | None = None,
     *,
-    data: str | os.PathLike | None = None,
+    data: str | os.PathLike | Sequence[str | os.PathLike] | None = None,
     engine: str = "ray",
     address: str | None = None,
     quick: bool = False,
@@ -46,17 +55,17 @@ def study(
 
     Args:
         name: one of the catalogue's studies.
-        data: the folder of public data sets, by default $PLANTSIM_DATA; for "field", that of the plants.
+        data: the folder of public data sets, by default $PLANTSIM_DATA; for "field", that of the plants. It may be a
+            list of folders.
         quick: use few seeds.
         detectors: for "field", the kinds, classes or instances to score. The first is tried at several nominal rates.
     """
     require(name in STUDIES, unknown("study", name, STUDIES))
-    require(data is None or Path(data).is_dir(), f"--data {data}: there is no such folder")
+    folders = _folders(data)
     require(detectors is None or name == "field", "--detectors is for the study field")
     path = choose_folder(out, f"study-{name}")
-    folder = data or os.environ.get("PLANTSIM_DATA")
     with Pool(engine, address) as pool, claimed(path, writes=["claims.csv"]) as output:
-        notebook = Notebook(Path(folder) if folder else None, quick, pool, detectors)
+        notebook = Notebook(folders, quick, pool, detectors)
         importlib.import_module(f"orchestration.studies.{name.replace('-', '_')}").study(notebook)
         require(notebook.claims, f"{name} has nothing to work on. {' '.join(notebook.notes)}")
         write_csv(pl.DataFrame([claim._asdict() for claim in notebook.claims]), output.file("claims.csv"))

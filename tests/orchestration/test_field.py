@@ -8,8 +8,13 @@ import pytest
 
 import monitors
 import orchestration
+from benchmarks import candidates, constants
+from monitors.methods.residual_charts.constants import Constants
 from monitors.online.events import Event
+from orchestration.studies import field
+from orchestration.studies.left_out import NONE, WithConstants, left_out_constants
 from orchestration.studies.planting import named_first, with_fault
+from orchestration.studies.simulated_plants import simulated_case
 
 
 class Threshold(monitors.Detector):
@@ -53,6 +58,51 @@ def test_planted_faults_are_named_beside_the_baselines(cli):
     tables = orchestration.Results("plantsim-out/study-field").summary["tables"]
     default = tables["Planted faults: how often the right tag is named first"][0]
     assert (default["detector"], default["all"]) == ("residual", "100 %")
+
+
+def test_plants_come_from_several_folders(cli):
+    write_case("north/mill/one", [], np.zeros(200, dtype=int))
+    write_case("south/kiln/one", range(10), np.zeros(200, dtype=int))
+    code, _ = cli("study", "field", "--data", "north", "--data", "south", "--engine", "local", "--detectors", "pca")
+    tables = orchestration.Results("plantsim-out/study-field").summary["tables"]
+    assert code == 0 and [row["plant"] for row in tables["pca, plant by plant"]] == ["kiln", "mill"]
+
+
+def test_the_shipped_constants_are_those_that_the_script_chose():
+    assert left_out_constants()[NONE].get_params() == Constants().get_params()
+
+
+def test_a_plant_that_shaped_the_constants_is_also_scored_with_those_chosen_without_it(monkeypatch):
+    blind = Constants(error_allowance=1e6, distance_multiple=1e6, level_limit=1e6)
+    monkeypatch.setattr(field, "left_out_constants", lambda: {"mill": blind})
+    for plant in ("mill", "kiln"):
+        write_case(f"plants/{plant}/one", range(150, 200), np.repeat([0, 1], [150, 50]))
+    tables = orchestration.study("field", data="plants", detectors=["residual"], engine="local", quick=True).summary[
+        "tables"
+    ]
+    shipped, left_out = (tables[f"{name}, plant by plant"] for name in ("residual", "residual, each rig left out"))
+    assert [row["detection"] for row in shipped + left_out] == ["100 %", "100 %", "100 %", "0 %"]
+
+
+def test_the_choice_for_a_plant_depends_on_no_plant_of_its_rig():
+    def plant(kind, false_alarms, detection):
+        return constants.Plant(kind, np.array(false_alarms), np.array(detection), np.ones(3))
+
+    plants = {
+        "oil_wells_3w": plant("real", [0, 0, 0], [0, 1, 0]),
+        "oil_wells_3w_quiet": plant("real", [0.2, 0, 0], [0, 1, 0]),
+        "mill": plant("real", [0, 0, 0], [0.9, 0.5, 0.6]),
+        "line": plant("steady", [0.01, 0.01, 0.01], [np.nan] * 3),
+    }
+    assert constants.choices(plants) == {NONE: 1, "oil_wells_3w": 0, "oil_wells_3w_quiet": 0, "mill": 1}
+
+
+def test_the_script_counts_the_alarms_that_the_detector_gives():
+    family = candidates.candidates()[0][:2]
+    normal, new, _ = simulated_case("reactors with set-point moves", 1)
+    counted = candidates.alarms(candidates.from_simulator("reactors with set-point moves", 1), family)
+    np.testing.assert_array_equal(counted, [WithConstants(constants=each).fit(normal).predict(new) for each in family])
+    assert counted.any()
 
 
 def test_the_planted_faults_have_their_stated_sizes():

@@ -37,11 +37,12 @@ def test_a_quick_look(name, public):
             assert claims.filter(claims["claim"].str.starts_with(examples[name]))["holds"].to_list() == [holds]
 
 
-def test_the_default_on_fourteen_plants(public):
-    cases = field.find_cases(public("../field", "the repositories in docs/studies.md"))
-    plants = field.by_plant([field.score_case(case, "residual", monitors.Residual(), places=0) for case in cases])
-    means, false_alarms = plants.mean().row(0, named=True), plants["false_alarms"]
-    assert len(plants) == 14 and (false_alarms <= 0.02).sum() >= 11 and false_alarms.max() <= 0.06
-    assert means["false_alarms"] <= 0.015 and means["detection"] >= 0.52 and means["episodes_found"] >= 0.73
-    assert plants.filter(plant="tennessee")["detection"][0] >= 0.84
-    assert plants.filter(plant="bibmon")["episodes_found"][0] == 1
+def test_the_default_on_nineteen_plants(public):
+    folders = [public(f"../{name}", "the repositories in docs/studies.md") for name in ("field", "field-new")]
+    scored = [field.score_case(case, "residual", monitors.Residual(), places=0) for case in field.find_cases(folders)]
+    table = field.by_plant(scored)
+    means, plants = table.mean().row(0, named=True), table.rows_by_key("plant", named=True, unique=True)
+    assert len(plants) == 19 and (table["false_alarms"] <= 0.02).sum() >= 15 and table["false_alarms"].max() <= 0.15
+    assert means["false_alarms"] <= 0.025 and means["detection"] >= 0.62 and means["episodes_found"] >= 0.8
+    assert plants["tennessee"]["detection"] >= 0.84 and plants["battery_kokam"]["detection"] >= 0.8
+    assert plants["bibmon"]["episodes_found"] == 1 and plants["fcc_simulated"]["false_alarms"] <= 0.02

@@ -23,15 +23,15 @@ class Constants(Record):
         saturation: a statistic remembers at most this many times its limit, so that an alarm ends soon after its cause.
     """
 
-    ridge: float = 0.001
-    wander: float = 35.0
-    largest_error: float = 120.0
+    ridge: float = 0.002
+    wander: float = 25.0
+    largest_error: float = 60.0
     outlier_ratio: float = 10.0
-    upset_size: float = 30.0
+    upset_size: float = 22.0
     error_allowance: float = 10.0
     distance_multiple: float = 2.0
-    distance_allowance: float = 6.5
+    distance_allowance: float = 6.0
     level_limit: float = 12.0
-    following: float = 0.7
-    bound: float = 4.0
+    following: float = 0.5
+    bound: float = 3.0
     saturation: float = 2.5
