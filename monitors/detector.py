@@ -2,7 +2,9 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, Self, cast
@@ -10,8 +12,8 @@ from typing import Any, Literal, Self, cast
 import numpy as np
 
 from monitors.abilities import NoAbilities
-from monitors.checks import require
-from monitors.inputs import NORMAL, as_runs, by_class, conform
+from monitors.checks import listing, require
+from monitors.inputs import NORMAL, as_runs, by_class, conform, fold, match
 from monitors.method import Cells, Evidence, Method, State
 from monitors.methods.network import Network
 from monitors.methods.smoothed_t2.method import SmoothedT2
@@ -21,9 +23,14 @@ from monitors.online.stream import Stream
 from monitors.records import is_own, levels
 from monitors.storage import restore, store
 from monitors.tags.preparation import Preparation
+from monitors.teaching.knowledge import Knowledge
+from monitors.teaching.lessons import Lesson, bounded
+from monitors.teaching.naming import Diagnosis
 from monitors.training.fitting import TrainingData, fit_method
 from monitors.training.limits import LimitSettings
+from monitors.training.marks import Mark, check_rows, checked_marks, spelt
 from monitors.training.runs import Thinned
+from monitors.training.teaching import look_at, taught_lessons
 
 __all__ = ["Cells", "Detector", "Evidence", "State", "is_fitted", "load", "model_of", "require_fitted"]
 
@@ -60,6 +67,7 @@ class Detector(Method, NoAbilities):
 
     interval_ = cast(float | None, None)  # seconds between the training samples, where a file or plant says
     running_ = ""  # the condition under which its plant counts as running, where a file's fit was given one
+    lessons_ = cast(Sequence[Lesson], ())  # what it was taught since it was fitted
     units_ = cast(Sequence[str], ())  # each tag's, after a fit to a file. An annotation would make it a setting.
 
     def __post_init__(self) -> None:
@@ -165,6 +173,73 @@ class Detector(Method, NoAbilities):
         """Each tag's reconstruction-based contribution to each row's score: (samples, variables)."""
         return self.stream().contributions(X)
 
+    def teach(self, X: Any, marks: Iterable[Sequence[Any]]) -> Self:
+        """Learn that some rows were normal, or were a fault with a name. It needs neither the normal data nor a refit.
+
+        Rows like those marked "normal" stop alarming. A fault is found more readily, and its events get its name.
+        `lessons_` lists what was taught, and `fit` forgets it all.
+
+        Args:
+            X: an array or data frame (samples, variables). It helps to have some rows before each mark.
+            marks: each is (start, end, name), or (start, end, name, note). Rows count from 0, and the end is left out.
+        """
+        rows = self._table(X)
+        checked = checked_marks(marks, len(rows), [lesson.name for lesson in self.lessons_])
+        return self._keep([*self.lessons_, *taught_lessons(model_of(self), rows, checked, self._next_number)])
+
+    def learn_from(self, other: "Detector") -> Self:
+        """Take over what another detector was taught, such as that of a sister machine with the same tags."""
+        require_fitted(self)
+        lessons, tags = list(self.lessons_), self.preparation_.watched_names
+        for lesson in other.lessons_:
+            shared = sum(place >= 0 for place in match(lesson.tags, tags))
+            require(2 * shared > len(lesson.tags), f"the two models share only {shared} of {len(lesson.tags)} tags")
+            if not any(lesson.is_same(own) for own in lessons):
+                number = self._next_number + len(lessons) - len(self.lessons_)
+                lessons.append(replace(lesson, number=number, name=spelt(lesson.name, (own.name for own in lessons))))
+        return self._keep(lessons)
+
+    def forget(self, which: int | str) -> Self:
+        """Undo the lesson with this number, or all with this name."""
+        kept = [
+            lesson
+            for lesson in self.lessons_
+            if fold(str(which)) != (fold(lesson.name) if isinstance(which, str) else str(lesson.number))
+        ]
+        known = listing([f"{lesson.number} ({lesson.name})" for lesson in self.lessons_], 10) or "none"
+        require(len(kept) < len(self.lessons_), f"there is no lesson {which!r}; the lessons are: {known}")
+        return self._keep(kept)
+
+    def diagnose(self, X: Any, start: int = 0, end: int | None = None) -> Diagnosis:
+        """Which taught fault the rows from `start` to just before `end` are like.
+
+        Its `name` is None if they are like none. Its `ranking` has all the names, the best first.
+        """
+        rows = self._table(X)
+        end = len(rows) if end is None else end
+        check_rows(start, end, len(rows), f"the period ({start}, {end})")
+        marked = look_at(model_of(self), rows, Mark(start, end, ""))
+        return marked.taught.knowledge.diagnose(marked.profile())
+
+    def _table(self, X: Any) -> np.ndarray:
+        require_fitted(self)
+        rows = conform(X, self.feature_names_in_)
+        require(rows.ndim == 2, "the data must be one table, of the shape (samples, variables)")
+        return rows
+
+    @property
+    def _next_number(self) -> int:
+        return 1 + max((lesson.number for lesson in self.lessons_), default=0)
+
+    def _keep(self, lessons: list[Lesson]) -> Self:
+        self.lessons_ = bounded(lessons)
+        vars(self).pop("_knowledge", None)
+        return self
+
+    @cached_property
+    def _knowledge(self) -> Knowledge | None:
+        return Knowledge(self.preparation_, self.lessons_) if self.lessons_ else None
+
     def save(self, path: str | os.PathLike) -> None:
         """Write the fitted detector to a file that `monitors.load` and the command line open."""
         require_fitted(self)
@@ -200,7 +275,7 @@ def model_of(detector: Detector) -> Model:
         on_delay=detector.on_delay,
         off_delay=detector.off_delay,
     )
-    return Model(detector, detector.preparation_, rules)
+    return Model(detector, detector.preparation_, rules, detector._knowledge if detector.lessons_ else None)
 
 
 def _try_out(detector: Detector) -> None:

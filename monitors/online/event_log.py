@@ -11,6 +11,7 @@ from monitors.online.events import Event
 from monitors.online.extrapolation import Extrapolation
 from monitors.online.model import Model
 from monitors.online.tag_events import DeadEvents, DriftEvents, TagEvents
+from monitors.online.taught import UNKNOWN, Recalled, Taught
 from monitors.online.tracker import ALARMS, CONFIRMED, LANE, LAST, PEAK, START, SUMS, Alarms, Tracker
 from monitors.tags.preparation import Prepared
 
@@ -34,11 +35,12 @@ class EventLog:
     """Follows a detector's alarms.
 
     Its sums per episode are the contributions, the early ones, the weighted readings, their weights, the tally, and
-    the terms of `Extrapolation`.
+    the terms of `Taught` and of `Extrapolation`.
     """
 
-    def __init__(self, model: Model) -> None:
-        method, self.preparation, rules = model
+    def __init__(self, model: Model, taught: Taught | None) -> None:
+        method, self.preparation, rules, _ = model
+        self.taught, self.naming_size = taught, taught.width if taught else 0
         self.diagnoser = method if isinstance(method, Diagnoses) else None
         self.names = self.preparation.watched_names
         at_once = 2.0 * rules.limit if rules.limit > 0 else math.inf
@@ -64,11 +66,18 @@ class EventLog:
     def start(self, lanes: int) -> State:
         state: State = {name: tags.start(lanes) for name, tags in self.tags.items()}
         state["streaks"] = [np.zeros((lanes, len(self.names)), dtype=np.int64) for _ in SlowChanges._fields]
-        sums = 4 * len(self.names) + self.tally_size + (self.outside.width if self.outside else 0)
+        sums = 4 * len(self.names) + self.tally_size + self.naming_size + (self.outside.width if self.outside else 0)
         return state | {"alarm": Tracker.start(lanes, sums)}
 
     def update(
-        self, state: State, start: int, prepared: Prepared, evidence: Evidence, scores: np.ndarray, alarmed: np.ndarray
+        self,
+        state: State,
+        start: int,
+        prepared: Prepared,
+        evidence: Evidence,
+        scores: np.ndarray,
+        alarmed: np.ndarray,
+        recalled: Recalled | None,
     ) -> tuple[list[Event], np.ndarray]:
         """The events that ended in this block, and per sample the position of a confirmed alarm's suspect, or -1."""
         lanes, samples = cells = tuple(map(np.ascontiguousarray, np.nonzero(alarmed)))
@@ -86,8 +95,13 @@ class EventLog:
                 blame, weights = (np.where(prepared.gaps[cells], 0.0, part) for part in (blame, weights))
             tally = [evidence.tally((lanes, samples), ranks)] if evidence.tally else []
             early = blame * (ranks < _EARLY)[:, None]
+            naming = (
+                [self.taught.terms(recalled, (lanes, samples), ranks)]
+                if self.taught and recalled and self.naming_size
+                else []
+            )
             outside = [self.outside.terms(values, rows)] if self.outside else []
-            return np.hstack([blame, early, weights * np.nan_to_num(rows), weights, *tally, *outside])
+            return np.hstack([blame, early, weights * np.nan_to_num(rows), weights, *tally, *naming, *outside])
 
         count = scores.shape[1]
         alarms = Alarms(lanes, start + samples, scores[cells], labels)
@@ -96,11 +110,14 @@ class EventLog:
         suspects[cells] = np.where(leading >= 0, np.take(self.preparation.watched, leading), -1)
         events = self._explain(closed)
         by_tag = {"moved": prepared.moves, "departed": prepared.departures, "replaced": evidence.replaced}
-        if evidence.slow_changes:  # what alarms is no quiet change
+        explained = alarmed if recalled is None else alarmed | recalled.like_normal
+        if self.taught and prepared.moves is not None:
+            by_tag["moved"] = self.taught.unexplained_moves(prepared.moves)
+        if evidence.slow_changes:  # what alarms, or was marked as normal, is no quiet change
             for name, streaks, changes in zip(
                 SlowChanges._fields, state["streaks"], evidence.slow_changes(), strict=True
             ):
-                by_tag[name] = DriftEvents.lasting(streaks, changes, alarmed)
+                by_tag[name] = DriftEvents.lasting(streaks, changes, explained)
         for name, amounts in by_tag.items():
             events += self.tags[name].update(state[name], start, start + count, amounts)
         events += self.dead.follow(state["dead"], start, start + count, prepared.dead)
@@ -114,10 +131,15 @@ class EventLog:
         return events
 
     def _diagnosis(self, terms: np.ndarray, alarms: int, suspect: int) -> dict[str, Any]:
-        """An event's further fields. What the method says comes first."""
-        tally, outside = terms[: self.tally_size], terms[self.tally_size :]
-        fields = {"diagnosis": self.outside.describe(outside, alarms)} if self.outside else {}
-        return fields | (self.diagnoser.describe(tally, alarms, suspect) if self.diagnoser else {})
+        """An event's further fields. A taught name comes first, and then what the method says."""
+        tally, naming, outside = np.split(terms, np.cumsum([self.tally_size, self.naming_size]))
+        fields = {"diagnosis": self.outside.describe(outside, alarms) if self.outside else ""}
+        fields |= self.diagnoser.describe(tally, alarms, suspect) if self.diagnoser else {}
+        if self.taught and self.naming_size:
+            name, own = self.taught.name(naming, alarms), fields["diagnosis"]
+            if name != UNKNOWN or own not in getattr(self.diagnoser, "classes_", ()):
+                return fields | {"diagnosis": name, "remark": own}
+        return fields
 
     def _explain(self, rows: np.ndarray) -> list[Event]:
         if not len(rows):

@@ -13,8 +13,9 @@ class Event(NamedTuple):
         variables: the tags, most responsible first.
         sizes: how far each is above what the other tags imply, in its own unit; NaN for a dead tag.
         scales: the wavelet scales that saw it, each with the tag that it blames most.
-        diagnosis: the fault in words, where the method can tell.
+        diagnosis: the fault in words, where the method can tell. Once faults were taught, a name or "unknown".
         first: the tag most to blame in an alarm's first samples.
+        remark: once faults were taught, what would otherwise be the diagnosis.
     """
 
     lane: int
@@ -28,3 +29,4 @@ class Event(NamedTuple):
     scales: dict[str, str] | None = None
     diagnosis: str = ""
     first: str = ""
+    remark: str | None = None

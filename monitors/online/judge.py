@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitors.jit import kernel
-from monitors.method import Evidence, State
+from monitors.method import Cells, Evidence, State
 from monitors.online.event_log import EventLog
 from monitors.online.events import Event
 from monitors.online.model import Model
+from monitors.online.taught import Recalled, Taught
 from monitors.tags.preparation import Prepared
 
 
@@ -45,32 +46,42 @@ def filter_scores(scores: np.ndarray, levels: np.ndarray, memory: float, gain: f
 
 
 class Judge:
-    """The last step of every detector: filter, compare with the limit, and keep the event log."""
+    """The last step of every detector: filter, apply its lessons, compare with the limit, and keep the event log."""
 
     def __init__(self, model: Model, events: bool) -> None:
         self.limit = model.rules.limit
         self.filter = model.rules.filter_memory, model.rules.filter_gain
-        self.log = EventLog(model) if events else None
+        self.preparation = model.preparation
+        self.taught = Taught(model.knowledge, self.limit) if model.knowledge else None
+        self.log = EventLog(model, self.taught) if events else None
 
     def start(self, lanes: int) -> State:
-        return {"filtered": np.zeros(lanes), "log": self.log.start(lanes) if self.log else {}}
+        taught = {"taught": self.taught.start(lanes)} if self.taught else {}
+        return {"filtered": np.zeros(lanes), "log": self.log.start(lanes) if self.log else {}} | taught
 
-    def score(self, state: State, prepared: Prepared, evidence: Evidence) -> np.ndarray:
+    def score(self, state: State, prepared: Prepared, evidence: Evidence) -> tuple[np.ndarray, Recalled | None]:
         scores = evidence.score
         if prepared.gaps is not None:
             scores[prepared.gaps.all(axis=2)] = np.nan
         if self.filter != (1.0, 1.0):
             filter_scores(scores, state["filtered"], *self.filter)
-        return scores
+        if self.taught is None:
+            return scores, None
+
+        def contributions(cells: Cells) -> np.ndarray:
+            rows = self.preparation.centred(prepared.values[cells])
+            return evidence.blame(cells) if evidence.blame else self.preparation.blame(rows)
+
+        return scores, self.taught.recall(state["taught"], prepared, scores, contributions)
 
     def judge(self, state: State, start: int, prepared: Prepared, evidence: Evidence) -> Verdict:
         """The verdict on the block that begins at sample `start`."""
-        scores = self.score(state, prepared, evidence)
+        scores, recalled = self.score(state, prepared, evidence)
         alarms = scores > self.limit
         missing = None if prepared.gaps is None else prepared.gaps.sum(axis=2, dtype=np.int16)
         if self.log is None:
             return Verdict(scores, alarms, missing)
-        events, suspects = self.log.update(state["log"], start, prepared, evidence, scores, alarms)
+        events, suspects = self.log.update(state["log"], start, prepared, evidence, scores, alarms, recalled)
         return Verdict(scores, alarms, missing, events, suspects, evidence.traces)
 
     def unfinished(self, state: State, now: int) -> list[Event]:

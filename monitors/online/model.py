@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from monitors.method import Method
 from monitors.tags.preparation import Preparation
+from monitors.teaching.knowledge import Knowledge
 
 
 class AlarmRules(NamedTuple):
@@ -20,3 +21,4 @@ class Model(NamedTuple):
     method: Method  # which has learned
     preparation: Preparation
     rules: AlarmRules
+    knowledge: Knowledge | None = None  # what it was taught

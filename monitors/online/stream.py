@@ -70,7 +70,7 @@ class Stream:
         if data.ndim == 1 and self._plain and marks is None:
             prepared, evidence = self._measure(data[None, None])
             if prepared.gaps is None:
-                score = self._judge.score(self.state["judge"], prepared, evidence).item()
+                score = self._judge.score(self.state["judge"], prepared, evidence)[0].item()
                 return Verdict(score, score > self._judge.limit)
             verdict = self._conclude(prepared, evidence)
         else:

@@ -158,6 +158,12 @@ class Preparation(Record):
                 self._pair_filler.in_turn(values, previous)
         return Prepared(values, gaps)
 
+    def fill(self, values: np.ndarray, previous: np.ndarray) -> None:
+        """Fill the gaps of a prepared block in place. `previous` is each lane's last row, and moves on."""
+        if np.isnan(values).any():
+            self._pair_filler.in_turn(values, previous)
+        previous[:] = values[:, -1]
+
     def filled(self, run: np.ndarray) -> np.ndarray:
         """A whole run (samples, tags), prepared and without gaps."""
         return self.prepare(run[None], self.start(1)).values[0]
