@@ -26,6 +26,7 @@ from monitors.tags.preparation import Preparation
 from monitors.teaching.knowledge import Knowledge
 from monitors.teaching.lessons import Lesson, bounded
 from monitors.teaching.naming import Diagnosis
+from monitors.training.cost import Cost, cost_of
 from monitors.training.fitting import TrainingData, fit_method
 from monitors.training.limits import LimitSettings
 from monitors.training.marks import Mark, check_rows, checked_marks, spelt
@@ -218,8 +219,12 @@ class Detector(Method, NoAbilities):
         rows = self._table(X)
         end = len(rows) if end is None else end
         check_rows(start, end, len(rows), f"the period ({start}, {end})")
-        marked = look_at(model_of(self), rows, Mark(start, end, ""))
+        marked = look_at(model_of(self), rows.__getitem__, Mark(start, end, ""))
         return marked.taught.knowledge.diagnose(marked.profile())
+
+    def teaching_cost(self) -> Cost:
+        """How its lessons have changed each tag's smallest visible shift, and which taught faults they hide."""
+        return cost_of(model_of(self))
 
     def _table(self, X: Any) -> np.ndarray:
         require_fitted(self)

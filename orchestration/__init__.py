@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from orchestration.commands.simulate import simulate
     from orchestration.commands.simulation import Simulation
     from orchestration.commands.sweep import sweep
+    from orchestration.commands.teach import teach
     from orchestration.commands.tune import tune_kernel_pca
     from orchestration.commands.watch import watch
     from orchestration.errors import InputError, RunError
@@ -37,6 +38,7 @@ __all__ = [
     "simulate",
     "study",
     "sweep",
+    "teach",
     "tune_kernel_pca",
     "watch",
 ]

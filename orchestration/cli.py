@@ -51,6 +51,7 @@ Resume = Annotated[bool, typer.Option("--resume", help="Continue from what the f
 Method = Annotated[
     str | None, _option("KIND", "The detector; by default residual. Your own is module:Class, also beside its model.")
 ]
+OwnMethod = Annotated[str | None, _option("KIND", "For a model of your own detector, its module:Class.")]
 Rate = Annotated[float | None, _option("SHARE", "The share of normal rows that may alarm; by default 0.01.")]
 Labels = Annotated[str | None, _option("COLUMN", "The normal table's column that names known faults.")]
 NormalRange = Annotated[str | None, _option("FROM..TO", "Learn from these times or rows (from 0); TO is left out.")]
@@ -238,6 +239,31 @@ def fit(
 
 @app.command()
 @_reads_tables
+def teach(
+    model: Annotated[str, typer.Argument(help="A model. Alone, it lists its lessons.", show_default=False)],
+    data: Annotated[
+        str | None,
+        typer.Argument(
+            help="The marked table; or a watch's folder, a sister's model or a scenario.", show_default=False
+        ),
+    ] = None,
+    marks: Annotated[str | None, _option("FILE", "A table of start, end and name, in times or rows.")] = None,
+    out: Annotated[str | None, _option("MODEL", "The file to write; by default the model itself.")] = None,
+    forget: Annotated[list[str] | None, _option("LESSON", "Undo the lesson with this number, or this name.")] = None,
+    new_range: Annotated[str | None, _option("FROM..TO", "The range within which the marks count rows.")] = None,
+    method: OwnMethod = None,
+    **reading: Any,
+) -> None:
+    """Tell a model what was normal, and what a fault is called."""
+    terminal.lessons(
+        orchestration.teach(model, data, marks, out, forget=forget, new_range=new_range, method=method, **reading)
+    )
+    if data or forget or out:
+        print(f"Model: {out or model}")
+
+
+@app.command()
+@_reads_tables
 def inspect(
     file: File, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False, **reading: Any
 ) -> None:
@@ -290,7 +316,7 @@ def watch(
     ] = None,
     port: Annotated[int | None, _option("N", "The page's port; by default 8765, and 0 picks a free one.")] = None,
     webhook: Annotated[str | None, _option("URL", "Send each episode's start and end here.")] = None,
-    method: Annotated[str | None, _option("KIND", "For a model of your own detector, its module:Class.")] = None,
+    method: OwnMethod = None,
     engine: Annotated[str | None, _option("ray|local", "With ray, each asset is an actor; by default local.")] = None,
     address: Address = None,
     **reading: Any,

@@ -9,6 +9,7 @@ from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from monitors import Detector
     from orchestration.outputs.results import Results
 
 _MOST_ROWS = 60
@@ -30,10 +31,10 @@ def _say(text: str, indent: str = "") -> None:
     print(text)
 
 
-def table(rows: Sequence[Mapping[str, Any]]) -> None:
+def table(rows: Sequence[Mapping[str, Any]], most: int = _MOST_ROWS) -> None:
     if not rows:
         return
-    lines = [list(rows[0]), *([str(cell) for cell in row.values()] for row in rows[:_MOST_ROWS])]
+    lines = [list(rows[0]), *([str(cell) for cell in row.values()] for row in rows[:most])]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     print()
     if sum(widths) + 2 * len(widths) > 160 and max(widths) > 60:  # sentences: a paragraph per row reads better
@@ -43,7 +44,7 @@ def table(rows: Sequence[Mapping[str, Any]]) -> None:
     else:
         for line in lines:
             print(_printable("  ".join(map(str.ljust, line, widths))).rstrip())
-    print(f"... and {len(rows) - _MOST_ROWS} more\n" if len(rows) > _MOST_ROWS else "")
+    print(f"... and {len(rows) - most} more\n" if len(rows) > most else "")
 
 
 def notes(found: Sequence[str]) -> None:
@@ -56,6 +57,17 @@ def results(found: "Results") -> None:
     table(found.summary["table"])
     notes(found.summary["notes"])
     print(f"Report: {found.report}")
+
+
+def lessons(detector: "Detector") -> None:
+    if not detector.lessons_:
+        return _say("The model has no lessons.")
+    shown = [
+        {"lesson": one.number, "name": one.name, "from": one.source, "rows": f"{one.rows:,}", "note": one.note}
+        for one in detector.lessons_
+    ]
+    table(shown, most=len(shown))
+    _say(str(detector.teaching_cost()))
 
 
 def _cell(value: Any) -> Any:

@@ -6,7 +6,7 @@ from monitors.tags.normal_range import NormalRange
 from monitors.tags.preparation import Preparation
 
 OUTSIDE = "outside the range of the normal data"
-_ADVICE = "if that is normal running, add this period to the normal data and fit again"
+_ADVICE = "if that is normal running, mark this period as normal with `plantsim teach`"
 _MOST_NAMED = 3
 _LEAST_SHARE = 0.2  # of how far the furthest tag went
 

@@ -10,6 +10,7 @@ from monitors.inputs import NORMAL
 from monitors.records import Record, pack
 
 MOST_LESSONS = 100  # with knowledge of their own; this bounds a model's size, and its work for each row
+EXCERPT = 40  # rows that are kept of a fault, from each of three places
 _MOST_MERGED = 32  # prototypes or profiles in a lesson that has taken in others
 
 

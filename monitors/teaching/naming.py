@@ -97,6 +97,11 @@ class Namer:
         name = self.names[order[0]] if nearest[order[0]] >= ALIKE else None
         return Diagnosis(name, [self.names[place] for place in order], matches)
 
+    def pairs(self) -> np.ndarray:
+        """The similarity of each example to each: that of the whole of one to the nearest part of the other."""
+        found = np.maximum.reduceat(self._normalised @ self._normalised[self._firsts].T, self._firsts)
+        return np.round((found + found.T) / 2, 6)
+
     def _shared(self, example: int, plain: np.ndarray) -> list[str]:
         parts = by_tag(self._signatures[self._firsts[example]] * plain)
         return [self._tags[tag] for tag in np.argsort(-parts)[:_MOST_TAGS] if parts[tag] > 0.25 * parts.max() > 0]

@@ -1,5 +1,6 @@
 """From marked rows to lessons, and to a diagnosis."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,17 +13,20 @@ from monitors.online.taught import Taught
 from monitors.tags.intake import Intake
 from monitors.teaching import signatures
 from monitors.teaching.following import BASELINE_ROWS, Followed, Origins
+from monitors.teaching.grouping import groups
 from monitors.teaching.knowledge import Knowledge, patterns
-from monitors.teaching.lessons import Example, Lesson, Region
+from monitors.teaching.lessons import EXCERPT, Example, Lesson, Region
+from monitors.teaching.naming import Diagnosis
 from monitors.teaching.regions import Regions, learn_region
 from monitors.training.marks import Mark
 
 # The parts of an example that are kept beside the whole. Its first rows let an event be named while it is young.
 _WINDOWS = [(0, 1), (0, 1 / 2), (1 / 2, 1), *((part / 4, (part + 1) / 4) for part in range(4)), (0, 1 / 8), (0, 1 / 16)]
 _FEWEST_QUIET = 30  # rows that make a baseline
-_EXCERPT = 40  # rows, from each of three places
 _MOST_CELLS, _PIECES = 2_000_000, 20  # of a longer mark, evenly spread pieces are learned
 _LEAST_SHARE = 0.2  # of the leading tag's contribution
+
+RowsAt = Callable[[np.ndarray], np.ndarray]  # gives the rows with these numbers
 
 
 class Marked(NamedTuple):
@@ -43,16 +47,19 @@ class Marked(NamedTuple):
         terms = signatures.terms(self.taught.follower, self.followed, self.origins, cells, np.arange(len(cells[0])))
         return signatures.profile(self.taught.knowledge.coordinates, terms.sum(axis=0), len(terms))
 
+    def profiles(self) -> np.ndarray:
+        return np.array([self.profile(*window) for window in _WINDOWS], dtype=np.float32)
+
 
 def _chosen_rows(mark: Mark, tags: int) -> np.ndarray:
-    rows, length = np.arange(mark.start, mark.end), max(_MOST_CELLS // tags // _PIECES, 2 * _EXCERPT)
+    rows, length = np.arange(mark.start, mark.end), max(_MOST_CELLS // tags // _PIECES, 2 * EXCERPT)
     return np.concatenate([piece[:length] for piece in np.array_split(rows, _PIECES)])
 
 
-def look_at(model: Model, rows: np.ndarray, mark: Mark, faults: np.ndarray | None = None) -> Marked:
+def look_at(model: Model, rows_at: RowsAt, mark: Mark, faults: np.ndarray | None = None) -> Marked:
     """The baseline is that of the earlier rows which do not alarm, unless nearly all do. It leaves out `faults`."""
     before = np.arange(max(mark.start - BASELINE_ROWS, 0), mark.start)
-    raw = rows[np.append(before, _chosen_rows(mark, rows.shape[1]))]
+    raw = rows_at(np.append(before, _chosen_rows(mark, len(model.preparation.names))))
     taught = Taught(model.knowledge or Knowledge(model.preparation, []), model.rules.limit)
     intake, state = Intake(model.preparation, fills_gaps=False, reporting=False), taught.start(1)
     followed = taught.follow(state, intake.take(intake.start(1), raw[None], None))
@@ -100,10 +107,10 @@ def _region(marked: Marked) -> Region:
 
 def _example(marked: Marked) -> Example:
     samples = marked.cells[1]
-    firsts = np.linspace(0, max(len(samples) - _EXCERPT, 0), 3).astype(int)
-    shown = np.unique(np.minimum(firsts[:, None] + np.arange(_EXCERPT), len(samples) - 1))
+    firsts = np.linspace(0, max(len(samples) - EXCERPT, 0), 3).astype(int)
+    shown = np.unique(np.minimum(firsts[:, None] + np.arange(EXCERPT), len(samples) - 1))
     return Example(
-        profiles=np.array([marked.profile(*window) for window in _WINDOWS], dtype=np.float32),
+        profiles=marked.profiles(),
         pattern=signatures.unit(patterns(marked.followed, marked.cells).reshape(len(samples), -1))
         .mean(axis=0)
         .reshape(2, -1),
@@ -135,5 +142,14 @@ def taught_lessons(model: Model, rows: np.ndarray, marks: list[Mark], first_numb
         model = model._replace(knowledge=Knowledge(model.preparation, [*known, *lessons.values()]))
         for number, mark in enumerate(marks, first_number):
             if (mark.name == NORMAL) == is_normal:
-                lessons[number] = lesson_of(look_at(model, rows, mark, faults), mark, number)
+                lessons[number] = lesson_of(look_at(model, rows.__getitem__, mark, faults), mark, number)
     return [lessons[number] for number in sorted(lessons)]
+
+
+def compared(model: Model, rows_at: RowsAt, periods: Sequence[tuple[int, int]]) -> tuple[list[Diagnosis], list[int]]:
+    """For each period, the taught faults that it is like, and the first of the periods that are like each other."""
+    knowledge = model.knowledge or Knowledge(model.preparation, [])
+    model = model._replace(knowledge=knowledge)
+    profiles = [look_at(model, rows_at, Mark(start, end, "")).profiles() for start, end in periods]
+    diagnoses = [knowledge.diagnose(own[0]) for own in profiles]
+    return diagnoses, groups(knowledge.coordinates, model.preparation.watched_names, profiles)

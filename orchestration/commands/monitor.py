@@ -81,9 +81,8 @@ def monitor(
 
     notes: list[str] = []
     if detector := saved_model(normal_input, choice):
-        names = detector.feature_names_in_
-        recording = read_one(new_input, options.expecting(names))
-        known = KnownTags(names, normal_input.name, dict(zip(names, detector.units_, strict=False)))
+        known = KnownTags.of_model(detector, normal_input.name)
+        recording = read_one(new_input, options.expecting(known.names))
         tags = match_tags(known, recording, notes)
     else:
         detector = choice.detector()

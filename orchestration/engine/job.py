@@ -64,9 +64,9 @@ class Recorded(NamedTuple):
     marks: np.ndarray  # (rows,) AFTER_GAP, STOPPED or 0
     positions: list[int]  # of the detector's tags among the columns; -1 for one that is absent or dead throughout
 
-    def rows(self, samples: np.ndarray) -> np.ndarray:
+    def rows(self, samples: np.ndarray | slice) -> np.ndarray:
         """A copy of some rows as the detector gets them."""
-        rows = np.ascontiguousarray(arrange(self.values[samples], self.positions))
+        rows = np.array(arrange(self.values[samples], self.positions), order="C")
         rows[self.marks[samples] == STOPPED] = np.nan
         return rows
 

@@ -3,14 +3,17 @@
 import io
 from typing import Any, BinaryIO, NamedTuple
 
+import numpy as np
+
 from orchestration.errors import InputError
 from orchestration.files.books import Books, NoTable, Unbalanced
-from orchestration.files.columns.column import Columns
+from orchestration.files.columns.column import Column, Columns
 from orchestration.files.columns.from_cells import from_cells
 from orchestration.files.columns.from_frames import from_frame, from_typed_file
 from orchestration.files.containers.delimited import Delimited
 from orchestration.files.containers.encodings import text_of
 from orchestration.files.containers.finding import Member
+from orchestration.files.containers.grid import Grid, Plain
 from orchestration.files.containers.typed_files import is_typed_file
 from orchestration.files.containers.workbook import is_workbook, read_sheet
 from orchestration.files.layouts.registry import proposals
@@ -40,14 +43,47 @@ def _whole(file: BinaryIO) -> bytes:
     return file.read()
 
 
-def _file_columns(file: BinaryIO, options: ReadOptions, labels: str | None, books: Books) -> Columns:
-    """A file's kind is told by its first bytes."""
+def _grid(file: BinaryIO, options: ReadOptions, books: Books) -> Grid | None:
+    """A file's kind is told by its first bytes. One with typed columns has no grid."""
     head = file.read(_MARK_BYTES)
     if is_typed_file(head):
-        return from_typed_file(_whole(file), options, books)
+        return None
     if is_workbook(head):
-        return from_cells(read_sheet(_whole(file), options.sheet, books), options, labels, books)
-    return from_cells(Delimited(text_of(file, options.encoding, books)), options, labels, books)
+        return read_sheet(_whole(file), options.sheet, books)
+    return Delimited(text_of(file, options.encoding, books))
+
+
+def _file_columns(file: BinaryIO, options: ReadOptions, labels: str | None, books: Books) -> Columns:
+    grid = _grid(file, options, books)
+    return from_cells(grid, options, labels, books) if grid else from_typed_file(_whole(file), options, books)
+
+
+def _lines_of(columns: Columns) -> dict[int, list[str]]:
+    def texts(column: Column) -> list[str | None]:
+        if column.moments is None:
+            return column.text.to_list()
+        zone = "" if column.moments.utc_offset is None else "Z"
+        utc = column.moments.values - np.timedelta64(column.moments.utc_offset or 0, "m")
+        return [None if np.isnat(moment) else f"{moment}{zone}" for moment in utc]
+
+    rows = zip(*([column.name, *texts(column)] for column in columns.columns), strict=True)
+    return {line: [cell or "" for cell in row] for line, row in enumerate(rows, 1)}
+
+
+def read_lines(source: Any) -> dict[int, list[str]]:
+    """The cells of a small table as text, by the number of their line. `source` is a `Member` or a data frame."""
+    options, books = ReadOptions(), Books()
+    if not isinstance(source, Member):
+        return _lines_of(from_frame(source, options, books))
+    with source.open() as file:
+        if (grid := _grid(file, options, books)) is None:
+            return _lines_of(from_typed_file(_whole(file), options, books))
+        pieces = [piece(Plain()) for piece in grid.body(0)]
+    return {
+        int(line): [cell or "" for cell in row]
+        for piece in pieces
+        for line, row in zip(piece.lines, piece.cells.rows(), strict=True)
+    }
 
 
 def _columns(source: Any, options: ReadOptions, labels: str | None, books: Books) -> Columns:

@@ -23,7 +23,11 @@ def _row_at(table: Table, text: str, default: int) -> int:
         raise InputError("the file has no times; give row numbers, such as 0..400")
     if (offset := moment.utcoffset()) is not None and table.utc_offset is not None:
         moment += timedelta(minutes=table.utc_offset) - offset
-    later = table.times >= np.datetime64(moment.replace(tzinfo=None))
+    return first_row_from(table.times, np.datetime64(moment.replace(tzinfo=None)))
+
+
+def first_row_from(times: np.ndarray, moment: np.datetime64) -> int:
+    later = times >= moment
     return int(later.argmax()) if later.any() else len(later)
 
 

@@ -21,6 +21,7 @@ class Episode:
     deviations: str
     diagnosis: str
     moved_first: str
+    remark: str
 
     @property
     def tags(self) -> list[str]:
@@ -51,6 +52,7 @@ def ranked_episodes(events: pl.DataFrame, limit: float) -> list[Episode]:
         weight = math.log2(1 + event["peak"] / limit) if limit > 0 else 1.0
         episode = Episode(
             parts=1,
+            remark=event.get("remark", ""),
             importance=(event["end"] - event["start"]) * weight,
             **{
                 name: event[name]

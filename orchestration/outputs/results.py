@@ -25,6 +25,7 @@ _TEXT = (
     "scales",
     "diagnosis",
     "moved_first",
+    "remark",
     "suspect",
     "published",
     "measured",

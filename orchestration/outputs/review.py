@@ -11,6 +11,7 @@ from monitors.online.sensitivity import smallest_shifts
 from orchestration.engine.job import Job
 from orchestration.outputs.episodes import Episode, ranked_episodes
 from orchestration.outputs.levels import Departure, Levels, levels_of, unalarmed_departure
+from orchestration.outputs.likeness import Likeness, likenesses
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +28,7 @@ class TagReview:
 class Review(NamedTuple):
     detector: Detector
     episodes: list[Episode]
+    likenesses: list[Likeness]  # of the first of those
     tags: list[TagReview]
     events: pl.DataFrame  # all of them
     levels: Levels
@@ -66,4 +68,5 @@ def review(job: Job, events: pl.DataFrame) -> Review | None:
         )
     levels = levels_of(detector.preparation_, job.recorded, job.plan.samples, events)
     departure = unalarmed_departure(levels, detector.preparation_.watched_names, events)
-    return Review(detector, ranked_episodes(events, detector.limit_), tags, events, levels, departure)
+    episodes = ranked_episodes(events, detector.limit_)
+    return Review(detector, episodes, likenesses(detector, job.recorded, episodes), tags, events, levels, departure)

@@ -23,6 +23,7 @@ _EVENT_TYPES: dict[str, Any] = {
     "scales": pl.String,
     "diagnosis": pl.String,
     "moved_first": pl.String,
+    "remark": pl.String,
     "suspect": pl.String,
 }
 
@@ -123,6 +124,7 @@ def events_frame(job: Job, lanes: range, events: Iterable[Reported]) -> pl.DataF
             ";".join(f"{scale}:{tag}" for scale, tag in (event.scales or {}).items()),
             event.diagnosis,
             event.first or None,
+            event.remark,
             event.variables[0] if event.variables else None,
         )
         for monitor, event in events
@@ -132,11 +134,13 @@ def events_frame(job: Job, lanes: range, events: Iterable[Reported]) -> pl.DataF
     edges = [times(job.clock, frame[edge].to_numpy()).alias(f"{edge}_time") for edge in ("start", "end")]
     frame = frame.select(*frame.columns[:4], *edges, *frame.columns[4:])
     since = pl.col("start_time").dt.strftime("%H:%M") if job.clock.dated else pl.format("sample {}", "start")
-    read_from_scales = (pl.col("scales") != "") & (pl.col("diagnosis") != "")
+    read_from_scales = (pl.col("scales") != "") & (pl.col("diagnosis") != "") & pl.col("remark").is_null()
     frame = frame.with_columns(
         diagnosis=pl.when(read_from_scales).then(pl.format("{} from {}", "diagnosis", since)).otherwise("diagnosis")
     )
-    return frame.with_columns(pl.col("variables", "deviations", "scales", "diagnosis").replace("", None))
+    frame = frame.with_columns(pl.col("variables", "deviations", "scales", "diagnosis", "remark").replace("", None))
+    knows_faults = any(lesson.example for detector in job.detectors.values() for lesson in detector.lessons_)
+    return frame if knows_faults else frame.drop("remark")
 
 
 def in_order(events: pl.DataFrame) -> pl.DataFrame:

@@ -34,6 +34,11 @@ def row_marks(table: Table, tags: list[str], running: str) -> np.ndarray:
     return marks
 
 
+def recorded_rows(detector: Detector, table: Table, tags: list[str], running: str | None = None) -> Recorded:
+    marks = row_marks(table, tags, running or detector.running_)
+    return Recorded(table.values, marks, match(detector.feature_names_in_, tags))
+
+
 def _dead_throughout(detector: Detector, recorded: Recorded, notes: list[str]) -> dict[int, str]:
     """The watched tags that say nothing while the plant runs, each by its position and with a sentence."""
     preparation, positions = detector.preparation_, recorded.positions
@@ -103,9 +108,7 @@ def assemble_replay(
     _note_other_rate(detector.interval_, table.interval, notes)
     name = short_name(type(detector))
     rows = len(table.values)
-    recorded = Recorded(
-        table.values, row_marks(table, tags, running or detector.running_), match(detector.feature_names_in_, tags)
-    )
+    recorded = recorded_rows(detector, table, tags, running)
     dead = _dead_throughout(detector, recorded, notes) if looks_ahead else {}
     recorded = recorded._replace(
         positions=[-1 if tag in dead else column for tag, column in enumerate(recorded.positions)]

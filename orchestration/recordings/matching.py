@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from monitors.detector import Detector
 from monitors.inputs import match
 from orchestration.errors import require
 from orchestration.files.spelling.units import are_alike, converted
@@ -21,6 +22,11 @@ class KnownTags(NamedTuple):
     @classmethod
     def of(cls, normal: Recording) -> "KnownTags":
         return cls(normal.table.names, normal.name, normal.table.units, normal.table.looks_transposed)
+
+    @classmethod
+    def of_model(cls, detector: Detector, origin: str) -> "KnownTags":
+        names = detector.feature_names_in_
+        return cls(names, origin, dict(zip(names, detector.units_, strict=False)))
 
 
 def match_tags(known: KnownTags, new: Recording, notes: list[str]) -> list[str]:

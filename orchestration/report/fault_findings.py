@@ -4,6 +4,7 @@ from typing import Any
 
 import polars as pl
 
+from monitors.online.taught import UNKNOWN
 from orchestration.engine.job import Job
 from orchestration.outputs.summary import FaultSummary, Findings, MonitorSummary
 from orchestration.wording import percent, plural, sentences
@@ -18,6 +19,8 @@ def blame_in_words(lane: dict[str, Any]) -> str:
         return ""
     size = f" ({lane['deviations'].partition(';')[0]})" if lane["deviations"] else ""
     diagnosis = lane["diagnosis"] and f"Diagnosis: {lane['diagnosis']}."
+    if lane["diagnosis"] == UNKNOWN:
+        diagnosis = sentences("It is like no fault that was taught.", lane.get("remark") and f"Note: {lane['remark']}.")
     return sentences(f"Most to blame: {lane['suspect']}{size}.", diagnosis)
 
 

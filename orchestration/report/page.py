@@ -47,6 +47,22 @@ class Section(NamedTuple):
     title: str
     figures: list[Figure]
     caption: str = ""
+    table: Table | None = None  # above the figures
+
+
+class Markable(NamedTuple):
+    cells: dict[str, Any]
+    group: int  # the same for events that are alike
+    periods: list[list[str]]  # the first cells of its lines in the file of marks
+
+
+class Marking(NamedTuple):
+    """A form that saves a file of marks."""
+
+    rows: list[Markable]
+    names: list[str]  # that are offered
+    header: list[str]  # of the file
+    command: str  # that teaches it
 
 
 @dataclass
@@ -57,6 +73,7 @@ class Page:
     sections: list[Section] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     leading_tables: list[Table] = field(default_factory=list)  # these stand above the figures
+    marking: Marking | None = None
     notes: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
     time: dict[str, Any] = field(default_factory=dict)  # the shared axis: its `x`, `layout` and `shaded` stretches

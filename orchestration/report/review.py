@@ -8,6 +8,7 @@ from monitors.online.sensitivity import WITHIN
 from orchestration.engine.job import Job, Recorded
 from orchestration.outputs.episodes import Episode
 from orchestration.outputs.review import Review, TagReview
+from orchestration.report.marking import similar_table
 from orchestration.report.page import ALARM, COLOURS, Figure, Section, Table, blamed, label
 from orchestration.report.tag_findings import drift_in_words
 from orchestration.report.timeline import Timeline, with_unit
@@ -32,6 +33,8 @@ def episodes_table(job: Job, review: Review) -> Table:
         }
         for rank, episode in enumerate(review.episodes[:_MOST_LISTED], 1)
     ]
+    if any(lesson.example for lesson in review.detector.lessons_):
+        rows = [row | {"diagnosis": episode.diagnosis} for row, episode in zip(rows, review.episodes, strict=False)]
     caption = "Ranked by length and strength. Episodes that lie close together and blame the same tag are joined."
     if len(review.episodes) > _MOST_LISTED:
         caption += f" These are the first of {len(review.episodes):,}; summary.json has them all."
@@ -105,6 +108,7 @@ def episode_sections(job: Job, recorded: Recorded, review: Review, timeline: Tim
             f"Episode {rank}: {job.clock.stretch(episode.start, episode.end, job.plan.samples)}",
             _episode_figures(job, recorded, review, timeline, episode),
             caption if rank == 1 else "",
+            similar_table(review, rank - 1),
         )
         for rank, episode in enumerate(review.episodes[:_LEADING], 1)
     ]

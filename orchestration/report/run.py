@@ -7,6 +7,7 @@ from orchestration.engine.job import Job, Outcome
 from orchestration.outputs.summary import Findings
 from orchestration.report import fleet
 from orchestration.report.detectors import detector_figures, episode_traces
+from orchestration.report.marking import marking
 from orchestration.report.page import ALARM, COLOURS, Figure, Page, Section, Table, blamed
 from orchestration.report.review import episode_sections, episodes_table, health_table, heat_map
 from orchestration.report.timeline import Shade, Timeline, level, with_unit
@@ -27,6 +28,7 @@ def _events(job: Job, events: pl.DataFrame) -> Table:
             "tags, against what the others imply": blamed(event),
             "scales": (event["scales"] or "").replace(";", "; "),
             "diagnosis": event["diagnosis"] or "",
+            "remark": event.get("remark") or "",
         }
         for event in events.rows(named=True)
     ]
@@ -129,6 +131,7 @@ def run_page(job: Job, findings: Findings) -> Page:
     if findings.review and job.recorded:
         page.leading_tables.append(episodes_table(job, findings.review))
         page.sections += episode_sections(job, job.recorded, findings.review, timeline)
+        page.marking = marking(job, findings.review)
         page.sections.append(heat_map(findings.review, timeline))
         page.tables.append(health_table(job, findings.review))
     page.sections += [_measurements(job, findings, timeline, shaded=bool(shades)), _scores(job, timeline)]

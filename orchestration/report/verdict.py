@@ -8,6 +8,7 @@ from orchestration.outputs.levels import FAR
 from orchestration.outputs.review import Review
 from orchestration.outputs.summary import FaultSummary, Findings, MonitorSummary
 from orchestration.report.fault_findings import blame_in_words, on_faults
+from orchestration.report.marking import recurrence
 from orchestration.report.page import Table
 from orchestration.report.review import shift_in_words
 from orchestration.report.tag_findings import on_dead_tags, on_drifts, on_moved_tags, on_stops
@@ -62,6 +63,7 @@ def _on_file(job: Job, findings: Findings, review: Review) -> str:
         f"{lead} {job.clock.stretch(main.start, main.end, rows)}.",
         blame_in_words(vars(main) | {"suspect": main.tags[0]}),
         f"{main.moved_first} moved first." if main.moved_first != main.tags[0] else "",
+        f"It is {seen}." if (seen := recurrence(job, review, 0)) and not is_chance else "",
         f"In {judged}, {percent(monitor.alarm_rate)} alarm{against}.",
         "That is no more than chance would give." if is_chance else "",
     )
