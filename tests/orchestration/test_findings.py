@@ -218,7 +218,7 @@ def test_a_load_beyond_the_normal_range_is_an_alarm_that_says_so(pump):
     column = NAMES.index(tag)
     expected = new[:, column].max(), normal[:, column].min(), normal[:, column].max()
     assert list(map(float, numbers)) == pytest.approx(expected, rel=0.005)
-    assert "add this period to the normal data" in results.table("events").filter(kind="alarm")["diagnosis"][-1]
+    assert "mark this period as normal" in results.table("events").filter(kind="alarm")["diagnosis"][-1]
 
 
 def test_a_large_departure_that_did_not_alarm_leads_the_verdict(pump):
