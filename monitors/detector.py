@@ -191,10 +191,10 @@ class Detector(Method, NoAbilities):
     def learn_from(self, other: "Detector") -> Self:
         """Take over what another detector was taught, such as that of a sister machine with the same tags."""
         require_fitted(self)
-        lessons, tags = list(self.lessons_), self.preparation_.watched_names
+        lessons, tags = list(self.lessons_), self.feature_names_in_
         for lesson in other.lessons_:
             shared = sum(place >= 0 for place in match(lesson.tags, tags))
-            require(2 * shared > len(lesson.tags), f"the two models share only {shared} of {len(lesson.tags)} tags")
+            require(2 * shared >= len(lesson.tags), f"the two models share only {shared} of {len(lesson.tags)} tags")
             if not any(lesson.is_same(own) for own in lessons):
                 number = self._next_number + len(lessons) - len(self.lessons_)
                 lessons.append(replace(lesson, number=number, name=spelt(lesson.name, (own.name for own in lessons))))

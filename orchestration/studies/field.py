@@ -25,6 +25,7 @@ from orchestration.studies.baselines import BASELINES
 from orchestration.studies.left_out import WithConstants, left_out_constants
 from orchestration.studies.notebook import Notebook
 from orchestration.studies.planting import KINDS, onsets, plant_faults
+from orchestration.studies.reviewing import reviewed_alarms
 from orchestration.wording import percent
 
 UNSCORED, CLEAN, FAULTY = -1, 0, 1  # in a case's table `truth`
@@ -131,6 +132,44 @@ def score_case(case: Case, name: str, detector: Detector, places: int) -> Scored
     )
 
 
+class Reviewed(NamedTuple):
+    plant: str
+    false_alarms: float | None
+    detection: float | None
+    reviews: int
+
+
+def review_case(case: Case, detector: Detector) -> Reviewed:
+    recorded, truth = replay(case, detector).recorded, read_truth(case)
+    assert recorded is not None
+    alarms, reviews = reviewed_alarms(detector, recorded, truth == CLEAN)
+    return Reviewed(case.plant, _mean(alarms[truth == CLEAN]), _mean(alarms[truth == FAULTY]), reviews)
+
+
+def reviewed_plants(results: list[Reviewed]) -> pl.DataFrame:
+    cases = pl.DataFrame(results, infer_schema_length=None).with_columns(pl.exclude("plant").cast(pl.Float64))
+    return cases.group_by("plant", maintain_order=True).mean()
+
+
+def _review_table(notebook: Notebook, name: str, before: pl.DataFrame, after: pl.DataFrame) -> None:
+    both = before.join(after, on="plant", suffix="_after", maintain_order="left")
+    rows = [*both.rows(named=True), both.mean().row(0, named=True) | {"plant": "mean"}]
+    shown = [
+        {"plant": row["plant"], "reviews of a case": f"{row['reviews']:.1f}"}
+        | {
+            f"{title}{words}": percent(row[f"{column}{suffix}"])
+            for title, column in list(_FIGURES.items())[:2]
+            for words, suffix in (("", ""), (", taught", "_after"))
+        }
+        for row in rows
+    ]
+    caption = (
+        "After each fiftieth of a case in which three or more fault-free rows alarmed, those are marked as normal, "
+        "ten times at most. Only later rows can gain."
+    )
+    notebook.table(f"{name}, with an engineer who reviews its alarms", shown, caption)
+
+
 def by_plant(results: list[Scored]) -> pl.DataFrame:
     """A plant's figure is the mean over its cases."""
     rows = [result._asdict() | result.planted for result in results]
@@ -228,4 +267,9 @@ def study(notebook: Notebook) -> None:
                 works.append(partial(score_case, case, name, detector.clone(), places[case] if rate == _RATE else 0))
         if kind == "residual":
             works += _left_out(cases, places)
-    _tables(notebook, by_plant(notebook.pool.map("scoring", works)))
+    plants = by_plant(notebook.pool.map("scoring", works))
+    _tables(notebook, plants)
+    name, kind = plants["detector"][0], (notebook.detectors or _DETECTORS)[0]
+    detector = MethodChoice(BASELINES.get(name, kind), _RATE, None).detector()
+    reviewed = notebook.pool.map("reviewing", [partial(review_case, case, detector.clone()) for case in cases])
+    _review_table(notebook, name, plants.filter(detector=name, rate=_RATE), reviewed_plants(reviewed))

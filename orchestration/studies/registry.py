@@ -8,5 +8,6 @@ STUDIES = {
     "wcpcm": "Bahrampour et al.: segmentation, and naming faults online.",
     "tennessee-eastman": "A league table of all detectors on the 21 faults.",
     "real-plants": "The default detector on Tennessee Eastman, SKAB and BibMon's plant.",
+    "naming": "How often a fault that was taught once gets its name, beside general-purpose classifiers.",
     "field": "Any detectors on a folder of labelled plants, beside two general-purpose ones.",
 }
