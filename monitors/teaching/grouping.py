@@ -3,7 +3,9 @@
 import numpy as np
 
 from monitors.teaching.coordinates import Coordinates
-from monitors.teaching.naming import ALIKE, Namer
+from monitors.teaching.naming import Namer
+
+_ALIKE = 0.8  # the least similarity within a group
 
 
 def groups(coordinates: Coordinates, tags: list[str], profiles: list[np.ndarray]) -> list[int]:
@@ -11,7 +13,7 @@ def groups(coordinates: Coordinates, tags: list[str], profiles: list[np.ndarray]
     similarities = Namer(coordinates, tags, [(place, str(place), own) for place, own in enumerate(profiles)]).pairs()
     np.fill_diagonal(similarities, -1.0)
     firsts = np.arange(len(profiles))
-    while similarities.max() >= ALIKE:
+    while similarities.max() >= _ALIKE:
         one, other = sorted(np.unravel_index(similarities.argmax(), similarities.shape))
         similarities[one] = similarities[:, one] = np.minimum(similarities[one], similarities[other])
         similarities[other] = similarities[:, other] = -1.0

@@ -11,11 +11,12 @@ import numpy as np
 from monitors.teaching.coordinates import Coordinates
 from monitors.teaching.signatures import SHIFTS, by_tag, signature, unit
 
-ALIKE = 0.6  # the least similarity at which an event is given a name
-_OWN_FLOOR = 0.3  # added to each feature's variance within the classes, as a share of the mean of those
-_SHRINKAGE = 0.2  # added to their covariance, as a share of a signature's variance
-_SIZES = (0.5, 2.0)  # at which an example is imagined too
-_LOADS, _LOAD = 2, 1.0  # the principal components along which it is imagined, by so many standard deviations
+_CONVINCING = 0.74  # the least sum of a fault's similarity and its lead over the next, at which an event gets its name
+_RIVAL, _FEW_RIVALS = 0.2, 0.35  # the next is taken to have at least the first, plus the second over the count of faults
+_OWN_FLOOR = 0.2  # added to each feature's variance within the classes, as a share of the mean of those
+_SHRINKAGE = 0.5  # added to their covariance, as a share of a signature's variance
+_SIZES = (1 / 1.5, 1.5)  # at which an example is imagined too
+_LOADS, _LOAD = 2, 8.0  # the principal components along which it is imagined, by so many standard deviations
 _MOST_TAGS = 3  # that are said to make two events alike
 
 
@@ -72,7 +73,8 @@ class Namer:
 
         variances = np.mean((signatures - means(signatures)[classes]) ** 2, axis=0)
         self._weights = (variances + _OWN_FLOOR * variances.mean() + 1e-12) ** -0.5
-        weighted = unit(signatures * self._weights)
+        weighted = signatures * self._weights
+        weighted /= np.sqrt(np.mean(np.sum(weighted**2, axis=1))) + 1e-12
         _, spreads, self._axes = np.linalg.svd(weighted - means(weighted)[classes], full_matrices=False)
         self._damping = 1 - (1 + spreads**2 / len(weighted) * weighted.shape[1] / _SHRINKAGE) ** -0.5
         self._normalised = self._normalise(signatures)
@@ -83,18 +85,19 @@ class Namer:
         return unit(weighted - (weighted @ self._axes.T * self._damping) @ self._axes)
 
     def diagnose(self, profile: np.ndarray) -> Diagnosis:
-        """A fault's similarity is the mean of that to its centre and that to its nearest example."""
+        """Faults are ranked by their centres. The first must also have an example that is clearly the most similar."""
         plain = signature(profile)
         normalised = self._normalise(plain)
         by_example = np.maximum.reduceat(self._normalised @ normalised, self._firsts).round(6)
         nearest = np.full(len(self.names), -1.0)
         np.maximum.at(nearest, self._classes, by_example)
-        order = np.argsort(-np.round(nearest + self._centres @ normalised, 6), kind="stable")
+        order = np.argsort(-np.round(self._centres @ normalised, 6), kind="stable")
         matches = [
             Match(self._numbers[place], self._names[place], float(by_example[place]), self._shared(place, plain))
             for place in np.argsort(-by_example, kind="stable")
         ]
-        name = self.names[order[0]] if nearest[order[0]] >= ALIKE else None
+        best, rival = nearest[order[0]], nearest[order[1:]].max(initial=_RIVAL + _FEW_RIVALS / len(self.names))
+        name = self.names[order[0]] if 2 * best - rival >= _CONVINCING else None
         return Diagnosis(name, [self.names[place] for place in order], matches)
 
     def pairs(self) -> np.ndarray:

@@ -13,8 +13,9 @@ TERMS = 6  # for each tag
 # from the baseline; and the standard deviations of the tag, its residual, its step and its step's residual.
 SHIFTS = 4
 NEUTRAL = np.array([0.0, 0, 0, 0, 1, 1, 1, 1])[:, None]  # the profile of a tag to which nothing happened
-_WEIGHTS = np.array([1, 0.7, 0.7, 0.5, 1, 1.5, 1.5, 1.5])[:, None]
-_GAIN = 1.5  # on a shift, before its arcsinh is taken
+_WEIGHTS = np.array([4, 2.5, 1, 2, 1, 7, 2, 2.5])[:, None]
+_GAIN = 1 / 3  # on a shift, before its arcsinh is taken
+_EVENING = 0.75  # the power of its length by which a signature is divided, so that a weak and noisy one counts for less
 _FLOOR = 0.25  # added to a variance, so that a tag which falls still counts for little
 _PRIOR_ROWS = 5  # of normal variance, as a few rows show none
 
@@ -45,10 +46,11 @@ def unit(vectors: np.ndarray) -> np.ndarray:
 
 
 def signature(profiles: np.ndarray) -> np.ndarray:
-    """Of length 1. Sizes count by their logarithm, so that the largest does not hide the rest."""
+    """Sizes count by their logarithm, so that the largest does not hide the rest."""
     shifts, deviations = profiles[..., :SHIFTS, :], profiles[..., SHIFTS:, :]
     parts = np.arcsinh(_GAIN * shifts), 0.5 * np.log((deviations**2 + _FLOOR) / (1 + _FLOOR))
-    return unit((_WEIGHTS * np.concatenate(parts, axis=-2)).reshape(*profiles.shape[:-2], -1))
+    vectors = (_WEIGHTS * np.concatenate(parts, axis=-2)).reshape(*profiles.shape[:-2], -1)
+    return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-12) ** _EVENING
 
 
 def by_tag(products: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ from monitors.teaching.regions import Regions, learn_region
 from monitors.training.marks import Mark
 
 # The parts of an example that are kept beside the whole. Its first rows let an event be named while it is young.
-_WINDOWS = [(0, 1), (0, 1 / 2), (1 / 2, 1), *((part / 4, (part + 1) / 4) for part in range(4)), (0, 1 / 8), (0, 1 / 16)]
+_WINDOWS = [(part / parts, (part + 1) / parts) for parts in (1, 2, 4, 16) for part in range(parts)] + [(0, 1 / 8)]
 _FEWEST_QUIET = 30  # rows that make a baseline
 _MOST_CELLS, _PIECES = 2_000_000, 20  # of a longer mark, evenly spread pieces are learned
 _LEAST_SHARE = 0.2  # of the leading tag's contribution
