@@ -1,7 +1,8 @@
 """Classifying a process by the trend episodes of its variables."""
 
 import warnings
-from typing import Any, Literal
+from itertools import chain
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from monitors.methods.hmm import Hmm, States, baum_welch, forward, random_hmm, s
 from monitors.methods.triangles import SYMBOLS, Triangles
 
 _PSEUDOCOUNT, _STEPS, _NEURONS = 0.1, 40, 6
+_EPISODES_PER_STATE = 200  # that it takes to learn its 36 probabilities
 _TRACED = 4  # variables whose episodes go into the report
 
 
@@ -75,7 +77,8 @@ class TrendHmm(Diagnoses, HasNaturalLimit, LearnsClasses, Detector):
     """Turns each variable into triangular episodes, and asks a hidden Markov model of each class how likely they are.
 
     With labelled faults, the score is the log-odds of the likeliest fault against normal, and the limit 0. With normal
-    data alone, it is the negative log-likelihood.
+    data alone, it is the negative log-likelihood. With several faults and no fixed limit, each variable has its own
+    models, "none of these" is one more class, and the limit is calibrated.
 
     Attributes:
         window: the episodes that are judged together.
@@ -93,6 +96,8 @@ class TrendHmm(Diagnoses, HasNaturalLimit, LearnsClasses, Detector):
     terciles: bool = False
     combine: Literal["sum", "neural"] = "sum"
 
+    _formerly: ClassVar[dict[str, Any]] = {"other_": None}
+
     def check(self) -> None:
         self.check_choices("combine")
         require(1 <= self.window <= 1000 and self.search <= 1000, "window and search must lie between 1 and 1000")
@@ -107,27 +112,41 @@ class TrendHmm(Diagnoses, HasNaturalLimit, LearnsClasses, Detector):
         return len(self.classes_)
 
     def natural_limit(self) -> float | None:
-        return 0.0 if len(self.classes_) > 1 else None
+        return 0.0 if len(self.classes_) > 1 and self.other_ is None else None
 
     def learn_classes(self, classes: Classes, spare: list[np.ndarray]) -> None:
         self.classes_ = list(classes)
-        everything = [run for runs in classes.values() for run in runs]
-        self.triangles_ = Triangles.learned(classes[NORMAL], everything, self.terciles)
-        variables = range(everything[0].shape[1])
-        models: list[list[Hmm]] = [[] for _ in ([0] if self.pooled else variables)]
-        for label, runs in classes.items():
-            traced = [self.triangles_.symbols(self.triangles_.start(1), run[None])[0] for run in runs]
-            for index, by_class in enumerate(models):
-                columns = [run[:, variable] for run in traced for variable in (variables if self.pooled else [index])]
-                sequences = [column[column >= 0] for column in columns]
-                require(sum(map(len, sequences)) >= self.window, f"the runs labelled {label!r} are too short to learn")
-                model = baum_welch(random_hmm(self.states, SYMBOLS), sequences, _STEPS, _PSEUDOCOUNT)
-                by_class.append(stationary(model))
+        are_many = len(classes) > 2 and self.limit is None and self.combine == "sum"
+        # Among many faults there is a huge one, beside which all other episodes would be small.
+        sized = classes[NORMAL] if are_many else [run for runs in classes.values() for run in runs]
+        self.triangles_ = Triangles.learned(classes[NORMAL], sized, self.terciles)
+        sequences = [self._sequences(label, runs, self.pooled and not are_many) for label, runs in classes.items()]
+        fewest = min(np.median([sum(map(len, own)) for own in by_variable]) for by_variable in sequences)
+        states = int(np.clip(fewest // _EPISODES_PER_STATE, 1, self.states)) if are_many else self.states
+        models = [
+            [stationary(baum_welch(random_hmm(states, SYMBOLS), own, _STEPS, _PSEUDOCOUNT)) for own in by_class]
+            for by_class in zip(*sequences, strict=True)
+        ]
         self.models_ = [np.array([[model[part] for model in row] for row in models]) for part in range(3)]
+        self.other_ = self._likelihood_of_other(classes[NORMAL]) if are_many else None
         self.layers_: list[np.ndarray] = []
         if self.combine == "neural":
             require(len(classes) > 1, "combine = 'neural' needs labelled faults to learn from")
             self._learn_network(classes)
+
+    def _sequences(self, label: str, runs: list[np.ndarray], pooled: bool) -> list[list[np.ndarray]]:
+        """The symbols of each run, for each variable or for all together."""
+        traced = [self.triangles_.symbols(self.triangles_.start(1), run[None])[0] for run in runs]
+        by_run = [[column[column >= 0] for column in run.T] for run in traced]
+        groups = [list(chain.from_iterable(by_run))] if pooled else list(map(list, zip(*by_run, strict=True)))
+        longest = max(sum(map(len, group)) for group in groups)
+        require(longest >= self.window, f"the runs labelled {label!r} are too short to learn")
+        return groups
+
+    def _likelihood_of_other(self, normal: list[np.ndarray]) -> float:
+        """What the likeliest fault gets on normal rows. Against it, whatever is unlikely as normal alarms."""
+        totals = np.vstack([self._likelihoods(self.start(1), run[None])[0][0].sum(axis=1) for run in normal])
+        return float(np.median(totals[min(self.warm_up, len(totals) - 1) :, 1:].max(axis=1)))
 
     def learn(self, runs: list[np.ndarray]) -> None:
         self.learn_classes({NORMAL: runs}, [])
@@ -163,7 +182,7 @@ class TrendHmm(Diagnoses, HasNaturalLimit, LearnsClasses, Detector):
     def _likelihoods(self, state: State, block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         symbols = self.triangles_.symbols(state["triangles"], block)
         out, shifts = np.empty((*block.shape, len(self.classes_))), np.empty(block.shape[:2], dtype=np.int16)
-        scratch = np.empty((self.window, self.states)), np.empty(self.window)
+        scratch = np.empty((self.window, self.models_[0].shape[-1])), np.empty(self.window)
         models, memory = Hmm(*self.models_), (state["latest"], state["seen"], state["windows"])
         _classify(symbols, models, models.states, memory, scratch, out, shifts)
         return out, shifts, symbols
@@ -176,7 +195,8 @@ class TrendHmm(Diagnoses, HasNaturalLimit, LearnsClasses, Detector):
             hidden = np.tanh(hidden @ self.layers_[0][:-1] + self.layers_[0][-1])
             totals = hidden @ self.layers_[1][:-1] + self.layers_[1][-1]
         known = len(self.classes_) > 1
-        scores = (totals[..., 1:].max(axis=2) if known else 0.0) - totals[..., 0]
+        other = -np.inf if self.other_ is None else self.other_
+        scores = (totals[..., 1:].max(axis=2, initial=other) if known else 0.0) - totals[..., 0]
         scores[~likelihoods[..., 0].any(axis=2)] = np.nan  # no variable has a full window yet
         shares = np.exp(_log_shares(totals))
         traces = {f"probability of {name}": shares[..., index] for index, name in enumerate(self.classes_) if known}

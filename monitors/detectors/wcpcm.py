@@ -37,7 +37,7 @@ class Wcpcm(Diagnoses, FindsNewFaults, HasNaturalLimit, LearnsClasses, Detector)
     novel_clusters: int = 8
     rule: Literal["memberships", "streak"] = "memberships"
 
-    _formerly: ClassVar[dict[str, Any]] = {"rule": "streak"}
+    _formerly: ClassVar[dict[str, Any]] = {"rule": "streak", "one_rival_": False}
 
     def check(self) -> None:
         self.check_choices("rule")
@@ -63,7 +63,7 @@ class Wcpcm(Diagnoses, FindsNewFaults, HasNaturalLimit, LearnsClasses, Detector)
     def learn_classes(self, classes: Classes, spare: list[np.ndarray]) -> None:
         for label, runs in classes.items():
             require(runs, f"the rows labelled {label!r} hold no readings")
-        self.classes_ = list(classes)
+        self.classes_, self.one_rival_ = list(classes), self.rule == "memberships"
         members = [np.vstack(runs) for runs in classes.values()]
         if self.rule == "memberships":  # the normal rows have been screened for upsets already
             members[1:] = [without_outliers(rows)[0] for rows in members[1:]]
@@ -82,12 +82,17 @@ class Wcpcm(Diagnoses, FindsNewFaults, HasNaturalLimit, LearnsClasses, Detector)
             np.zeros(self.confirm_after),
             np.zeros(len(variances)),
             np.zeros(()),
+            np.zeros(len(variances)),
+            np.zeros(()),
         )
         return {name: np.repeat(part[None], lanes, axis=0) for name, part in one._asdict().items()}
 
     def measure(self, state: State, block: np.ndarray) -> Evidence:
         out = np.empty((3, *block.shape[:2]))
-        rules = Rules(len(self.classes_), float(self.novelty), float(self.membership), self.rule == "memberships")
+        limits = float(self.novelty), float(self.membership)
+        rules = Rules(len(self.classes_), *limits, self.rule == "memberships", self.one_rival_)
+        if "away" not in state:  # one that release 0.2 saved
+            state |= self.start(len(block)) | state
         follow(block, Lanes(**state), rules, out)
         scores, clusters, memberships = out
 

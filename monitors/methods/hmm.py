@@ -103,6 +103,8 @@ def score_windows(model: Hmm, windows: np.ndarray) -> np.ndarray:
 def baum_welch(model: Hmm, sequences: list[np.ndarray], steps: int, pseudocount: float = 0.0) -> Hmm:
     """Re-estimate the model. The pseudocount keeps a symbol that was never seen from being impossible."""
     sequences = [sequence for sequence in sequences if len(sequence)]
+    if not sequences:
+        return model._replace(emission=np.full(model.emission.shape, 1 / len(model.emission)))
     symbols, edges = np.concatenate(sequences).astype(np.int64), np.cumsum([0, *map(len, sequences)])
     firsts, (alphas, aheads) = edges[:-1], np.empty((2, len(symbols), len(model.states)))
     scales = np.empty(len(symbols))

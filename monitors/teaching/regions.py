@@ -14,7 +14,7 @@ from monitors.teaching.following import Followed, Follower, nearest
 OFFSET_LIMIT, NOISE_LIMIT = 4.0, 2.5  # in standard deviations of the normal data
 MOST_PROTOTYPES = 32
 _STRETCH = 0.25  # the same change may be larger or smaller by this share
-_MARGIN = 1.2  # on what the marked rows themselves showed
+_MARGIN = 1.5  # on what the marked rows themselves showed
 _SATURATION = 2.0  # an offset or noise is remembered up to this many times its limit
 _CLUSTERED_ROWS, _ROUNDS = 4000, 5
 

@@ -11,6 +11,7 @@ _UNDECIDED, _NOVEL = -1, -2
 _RECEDING = 0.5  # of the distance from normal at which a streak began
 _SMALLEST, _LARGEST = 0.25, 4.0  # times its taught size, at which a fault is still recognised
 _BENDING = 0.1  # of a tag's offset: how far from proportion a fault of another size may lie, as one spread
+_UNLIKELIEST = 4.0  # the mean square, in spreads, up to which a sample counts against a cluster
 CONFIRMED, CANDIDATE, STREAK, CLOCK = range(4)
 
 
@@ -19,6 +20,7 @@ class Rules(NamedTuple):
     novelty: float
     least: float  # membership
     by_memberships: bool  # or else by likelihoods and an unbroken streak
+    one_rival: bool  # whether normal shares a sample with the likeliest fault alone, or else with every fault
 
 
 class Lanes(NamedTuple):
@@ -32,6 +34,8 @@ class Lanes(NamedTuple):
     recent: np.ndarray  # (lanes, confirm_after) how far the latest samples were from normal
     memberships: np.ndarray  # (lanes, clusters + 1) of the latest sample
     support: np.ndarray  # (lanes,) the sum of the candidate's memberships over its streak
+    likelihoods: np.ndarray  # (lanes, clusters + 1) a moving average of their logarithms
+    away: np.ndarray  # (lanes,) the samples in a row that normal has not admitted
 
 
 @inline
@@ -76,6 +80,19 @@ def _misfit_at_another_size(lanes: Lanes, lane: int, cluster: int, row: np.ndarr
 
 
 @inline
+def _keep_one_rival(memberships: np.ndarray, likelihoods: np.ndarray) -> float:
+    """Shared among many faults, no membership would be high enough. Returns the greatest logarithm that is left."""
+    rival = 0
+    for cluster in range(1, len(memberships)):
+        if memberships[cluster] > -math.inf and (rival == 0 or likelihoods[cluster] > likelihoods[rival]):
+            rival = cluster
+    for cluster in range(1, len(memberships)):
+        if cluster != rival:
+            memberships[cluster] = -math.inf
+    return max(memberships[0], memberships[rival])
+
+
+@inline
 def _assign(lanes: Lanes, lane: int, row: np.ndarray, rules: Rules) -> float:
     """Share the sample among the clusters in which it would not be novel. Return its largest deviation from normal."""
     memberships, top, from_normal = lanes.memberships[lane], -math.inf, 0.0
@@ -85,8 +102,10 @@ def _assign(lanes: Lanes, lane: int, row: np.ndarray, rules: Rules) -> float:
             total, furthest, weighted = _distances(lanes.centres[lane, cluster], lanes.variances[lane, cluster], row)
             if cluster == 0:
                 from_normal = math.sqrt(furthest)
+            likelihood = -0.5 * (total + lanes.breadths[lane, cluster])
+            bounded = max(likelihood, -0.5 * (_UNLIKELIEST * len(row) + lanes.breadths[lane, cluster]))
+            lanes.likelihoods[lane, cluster] += (bounded - lanes.likelihoods[lane, cluster]) / lanes.recent.shape[1]
             if furthest <= rules.novelty**2:
-                likelihood = -0.5 * (total + lanes.breadths[lane, cluster])
                 memberships[cluster] = -math.log(weighted + 1e-300) if rules.by_memberships else likelihood
                 top = max(top, memberships[cluster])
     if rules.by_memberships and top == -math.inf:
@@ -95,6 +114,8 @@ def _assign(lanes: Lanes, lane: int, row: np.ndarray, rules: Rules) -> float:
             if misfit <= rules.novelty**2:
                 memberships[cluster] = -math.log(misfit + 1e-300)
                 top = max(top, memberships[cluster])
+    if rules.one_rival:
+        top = _keep_one_rival(memberships, lanes.likelihoods[lane])
     total = 0.0
     for cluster in range(len(memberships)):
         memberships[cluster] = math.exp(memberships[cluster] - top) if top > -math.inf else 0.0
@@ -171,6 +192,9 @@ def follow(block: np.ndarray, lanes: Lanes, rules: Rules, out: np.ndarray) -> No
                 else:
                     status[CONFIRMED] = _found_cluster(lanes, lane) if decision == _NOVEL else decision
                     status[CANDIDATE] = status[CONFIRMED]
+            lanes.away[lane] = lanes.away[lane] + 1 if from_normal > rules.novelty else 0
+            if rules.one_rival and not status[CONFIRMED] and lanes.away[lane] >= needed:
+                status[CONFIRMED] = decision if decision > 0 else last  # as soon as if nothing had been taught
             recent[status[CLOCK]] = from_normal / rules.novelty
             status[CLOCK] = (status[CLOCK] + 1) % needed
             nearest = math.inf
