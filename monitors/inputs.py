@@ -12,6 +12,7 @@ import numpy as np
 from monitors.checks import listing, require
 
 NORMAL = "normal"
+UNKNOWN = "unknown"  # the diagnosis of an event that is like no fault that was taught
 _NORMAL_LABELS = {NORMAL, "0", "0.0", "", "none", "nan", "false", "ok"}
 
 

@@ -5,9 +5,20 @@ from contextlib import suppress
 from itertools import pairwise
 
 from monitors.checks import listing
+from monitors.inputs import UNKNOWN
 from plantsim.checks import unknown
 
-__all__ = ["length_of_time", "listing", "percent", "plural", "printable", "say_now", "sentences", "unknown"]
+__all__ = [
+    "diagnosis_in_words",
+    "length_of_time",
+    "listing",
+    "percent",
+    "plural",
+    "printable",
+    "say_now",
+    "sentences",
+    "unknown",
+]
 
 _TIME_UNITS = ((86_400, "d"), (3600, "h"), (60, "min"), (1, "s"))
 
@@ -56,6 +67,12 @@ def say_now(line: str) -> None:
     """A line for whoever follows long work. A closed pipe or a full log must not stop that work."""
     with suppress(OSError, ValueError):
         print(printable(line) + "\n", end="", flush=True)
+
+
+def diagnosis_in_words(diagnosis: str | None, remark: str | None) -> str:
+    if diagnosis == UNKNOWN:
+        return sentences("It is like no fault that was taught.", remark and f"Note: {remark}.")
+    return f"Diagnosis: {diagnosis}." if diagnosis else ""
 
 
 def sentences(*parts: str | None) -> str:

@@ -29,13 +29,14 @@ def test_example(path, capsys):
     assert SAYS[path.stem] in capsys.readouterr().out
 
 
-def test_the_live_example_gives_a_page_then_calm_then_an_alarm(tmp_path, monkeypatch):
+def test_the_live_example_gives_a_page_then_calm_then_an_alarm_and_then_its_name(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     said = []
     with subprocess.Popen([sys.executable, LIVE], stdout=subprocess.PIPE, text=True) as process:
         for line in process.stdout:
             said.append(line)
-            if line.startswith("reactor: alarm"):
+            if "Diagnosis: thermocouple fault" in line:
                 break
         process.kill()
-    assert [line.split()[1] for line in said[2:]] == ["page", "normal", "alarm"]
+    assert [line.split()[1] for line in said[2:5]] == ["page", "normal", "alarm"]
+    assert any("has marked" in line for line in said) and "thermocouple" in said[-1]

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from monitors.abilities import Diagnoses
+from monitors.inputs import UNKNOWN
 from monitors.method import Evidence, SlowChanges, State
 from monitors.online.events import Event
 from monitors.online.extrapolation import Extrapolation
 from monitors.online.model import Model
 from monitors.online.tag_events import DeadEvents, DriftEvents, TagEvents
-from monitors.online.taught import UNKNOWN, Recalled, Taught
+from monitors.online.taught import Recalled, Taught
 from monitors.online.tracker import ALARMS, CONFIRMED, LANE, LAST, PEAK, START, SUMS, Alarms, Tracker
 from monitors.tags.preparation import Prepared
 

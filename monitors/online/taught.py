@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitors.inputs import UNKNOWN
 from monitors.jit import kernel
 from monitors.method import Cells, State
 from monitors.tags.preparation import Prepared
@@ -12,7 +13,6 @@ from monitors.teaching import signatures
 from monitors.teaching.following import Followed, Origins
 from monitors.teaching.knowledge import Knowledge, patterns
 
-UNKNOWN = "unknown"
 _LINGERING = 100  # rows back at a mode's centre for which an excused alarm may take to die down
 _MOST_GAIN = 2.5  # by which a score is raised where the row looks like a taught fault
 _MATCHED_LIMIT, _MATCHED_COSINE = 4.5, 0.7  # of the matched filter

@@ -12,7 +12,10 @@ from monitors.teaching.coordinates import Coordinates
 from monitors.teaching.signatures import SHIFTS, by_tag, signature, unit
 
 _CONVINCING = 0.74  # the least sum of a fault's similarity and its lead over the next, at which an event gets its name
-_RIVAL, _FEW_RIVALS = 0.2, 0.35  # the next is taken to have at least the first, plus the second over the count of faults
+_RIVAL, _FEW_RIVALS = (
+    0.2,
+    0.35,
+)  # the next is taken to have at least the first, plus the second over the count of faults
 _OWN_FLOOR = 0.2  # added to each feature's variance within the classes, as a share of the mean of those
 _SHRINKAGE = 0.5  # added to their covariance, as a share of a signature's variance
 _SIZES = (1 / 1.5, 1.5)  # at which an example is imagined too

@@ -6,8 +6,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from monitors.checks import require
-from monitors.inputs import NORMAL, fold
-from monitors.online.taught import UNKNOWN
+from monitors.inputs import NORMAL, UNKNOWN, fold
 
 _LONGEST_NAME, _LONGEST_NOTE = 100, 2000
 _NORMAL_NAMES = (NORMAL, "ok")

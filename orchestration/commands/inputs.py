@@ -29,7 +29,7 @@ def fetched(given: Input, options: ReadOptions, *, is_normal: bool) -> Input:
         )
         return given._replace(source=frame, description=str(address), rows=None, is_chosen=True)
     if folder := watch_folder(given):
-        from orchestration.live.refit import Stored
+        from orchestration.live.stored import Stored
 
         stored = Stored.of(folder) if is_normal else Stored.of(folder, float("inf"))
         return given._replace(source=stored.normal() if is_normal else stored.table, description=given.name)

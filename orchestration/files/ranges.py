@@ -10,7 +10,8 @@ from orchestration.errors import InputError, require
 from orchestration.files.table import Table
 
 
-def _row_at(table: Table, text: str, default: int) -> int:
+def row_at(table: Table, text: str, default: int) -> int:
+    """The first row from a time or a row number on."""
     if not text or re.fullmatch(r"\d+", text):
         return int(text or default)
     try:
@@ -38,7 +39,7 @@ def within(table: Table, stretch: str | None, option: str) -> Table:
     first, dots, last = (part.strip() for part in stretch.partition(".."))
     try:
         require(dots, "write FROM..TO")
-        rows = slice(_row_at(table, first, 0), min(_row_at(table, last, len(table.values)), len(table.values)))
+        rows = slice(row_at(table, first, 0), min(row_at(table, last, len(table.values)), len(table.values)))
         span = "" if table.times is None else f", from {table.stamp(0)} to {table.stamp(-1)}"
         require(rows.start < rows.stop, f"no row lies in it; the file has {len(table.values):,} rows{span}")
     except InputError as error:

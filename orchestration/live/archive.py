@@ -21,6 +21,7 @@ from orchestration.report.publishing import publish
 from orchestration.wording import percent, plural, sentences
 
 WRITES = (JOURNAL, "events.csv", "samples/part-#-#.parquet", "scores/part-#-#.parquet")
+EVERY_SAMPLE = range(2**62)
 _PART_CELLS, _LONGEST_PART = 250_000, 20_000
 _EVENTS: dict[str, Any] = {
     **dict.fromkeys(("start", "end", "start_time", "end_time"), pl.Int64),
@@ -30,7 +31,7 @@ _EVENTS: dict[str, Any] = {
     **dict.fromkeys(("variables", "deviations", "scales", "diagnosis", "moved_first", "id"), pl.String),
     "is_open": pl.Int64,
     "acknowledged_at": pl.Int64,
-    **dict.fromkeys(("mark", "note"), pl.String),
+    **dict.fromkeys(("mark", "note", "name", "remark"), pl.String),
 }
 _SHOWN = 200
 
@@ -56,17 +57,20 @@ def _parts(folder: Path, series: str) -> list[Path]:
     return sorted((folder / series).glob("part-[0-9]*-[0-9]*.parquet"))
 
 
-def stored_samples(folder: Path, most_cells: float = np.inf) -> pl.DataFrame:
+def stored_samples(folder: Path, most_cells: float = np.inf, within: range = EVERY_SAMPLE) -> pl.DataFrame:
     """The latest parts, and the rows that are only in the journal so far."""
     with opened(folder) as journal:
-        tags, latest = journal.fact("tags", []), journal.rows(0)
-    frames = [samples_frame(latest, tags)] if latest else []
+        tags, length, latest = journal.fact("tags", []), journal.fact("part", 1), journal.rows(0)
+    is_wanted = pl.col("sample").is_between(within.start, within.stop, closed="left")
+    frames = [samples_frame(latest, tags).filter(is_wanted)] if latest else []
     for part in reversed(_parts(folder, "samples")):
-        if sum(frame.height * frame.width for frame in frames) >= most_cells:
+        first = length * int(part.stem.rpartition("-")[2])
+        if sum(frame.height * frame.width for frame in frames) >= most_cells or first + length <= within.start:
             break
         with suppress(FileNotFoundError):  # it has just expired
-            rows = pl.read_parquet(part.read_bytes())
-            frames.append(rows.filter(pl.col("sample") < latest.first) if latest else rows)
+            if first < within.stop:
+                rows = pl.read_parquet(part.read_bytes()).filter(is_wanted)
+                frames.append(rows.filter(pl.col("sample") < latest.first) if latest else rows)
     return pl.concat(frames[::-1]) if frames else Results(folder).table("samples")
 
 
@@ -121,7 +125,10 @@ class Archive:
         latest = journal.all("select * from episodes order by start_time desc limit ?", _SHOWN)
         shown = [
             {"from": iso(row["start_time"], zone), "kind": row["kind"], "reason": row["reason"]}
-            | {"until": "it goes on" if row["is_open"] else iso(row["end_time"], zone), "mark": row["mark"] or ""}
+            | {
+                "until": "it goes on" if row["is_open"] else iso(row["end_time"], zone),
+                "mark": row["name"] or row["mark"] or "",
+            }
             for row in latest
         ]
         kinds = dict(events.group_by("kind").len().sort("kind").rows())

@@ -5,6 +5,7 @@ import math
 import sqlite3
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any
@@ -39,6 +40,7 @@ class Asset:
         self.name, self.folder = name, folder
         self.shown = status.blank(name, "waiting", "Starting.")
         self.detector: Detector | None = None
+        self.cost: str | None = None  # of its lessons, in words, once that is known
         self.refusal: str | None = None  # why it cannot start, if the user has to mend that
         self.has_been_up = False
         self.refitting = threading.Lock()
@@ -46,7 +48,8 @@ class Asset:
         self.beat = math.inf  # when its loop last came round
         self._duty, self._on_news = duty, on_news
         self._mailbox = Mailbox()
-        self._is_touched, self._is_to_promote = False, False
+        self._is_touched = False
+        self._orders = deque[Callable[[Session], None]]()
         self._touches = 0
 
     def touch(self) -> None:
@@ -54,15 +57,30 @@ class Asset:
         self._touches += 1
         self._is_touched = True
 
-    def promote(self) -> None:
-        self._is_to_promote = True
+    def order(self, work: Callable[[Session], None]) -> None:
+        """Have it done in the asset's own thread, unless it is waiting for that already."""
+        if work not in list(self._orders):
+            self._orders.append(work)
+
+    def _weigh_lessons(self, detector: Detector) -> None:
+        try:
+            cost = str(detector.teaching_cost())
+        except Exception as error:  # of a user's own detector
+            cost = f"What the lessons cost is not known: {cause(error)}."
+        if detector is self.detector:
+            self.cost = cost
+            self.touch()
 
     def _show(self, shown: dict[str, Any]) -> None:
         self.shown = shown | {"notes": list(self._mailbox.notes), "dropped": dict(self._mailbox.counts)}
         self._on_news(self)
 
     def _refresh(self, session: Session) -> None:
-        self.detector = detector = session.model.detector
+        if (detector := session.model.detector) is not self.detector:
+            self.detector, self.cost = detector, None
+            self._touches += 1
+            if detector.lessons_:
+                threading.Thread(target=self._weigh_lessons, args=(detector,), daemon=True).start()
         self.has_been_up |= session.has_been_up
         shown = status.of(self.name, session.journal, session.totals, session.episodes.zone, is_fresh=session.is_up)
         limit = detector.limit_ if math.isfinite(detector.limit_) else None
@@ -75,15 +93,17 @@ class Asset:
             refreshed_at = -math.inf
             while not stop.is_set():
                 has_news, self.beat = session.tick(), time.monotonic()
-                if self._is_to_promote:
-                    self._is_to_promote = False
-                    session.promote()
+                while self._orders:
+                    self._orders.popleft()(session)
+                    has_news = True
                 if has_news or self._is_touched or self.beat - refreshed_at >= _REFRESHING:
                     self._is_touched, refreshed_at = False, self.beat
+                    session.learn_marks()
                     session.tell_unshelved()
                     self._refresh(session)
                     session.write(self.shown)
             session.tick(is_last=True)
+            session.learn_marks()
             self._refresh(session)
             session.write(self.shown, is_last=True)
 

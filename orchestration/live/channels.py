@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import re
 import smtplib
 import ssl
 import urllib.error
@@ -19,9 +20,19 @@ from orchestration.live.settings import EmailSettings
 _TIMEOUT = 10  # seconds
 
 
+def _happening(message: dict[str, Any]) -> str:
+    if message["event"] == "mark":
+        return f"was marked as {message['name'] or message['mark']}" if message["mark"] else "is no longer marked"
+    return {"start": "began", "end": "ended", "diagnosis": "was recognised"}[message["event"]]
+
+
 def headline(message: dict[str, Any]) -> str:
-    said = f"{message['asset']}: {message['kind']} {'began' if message['event'] == 'start' else 'ended'}."
-    return " ".join(f"{said} {message['reason']}".split())
+    return " ".join(f"{message['asset']}: {message['kind']} {_happening(message)}. {message['reason']}".split())
+
+
+def _key(message: dict[str, Any]) -> str:
+    """The same when a message is sent again. An episode may be marked more than once."""
+    return "-".join(filter(None, [message["id"], message["event"], re.sub(r"\D", "", message.get("at", ""))]))
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
@@ -48,7 +59,7 @@ class Webhook:
 
     def send(self, message: dict[str, Any]) -> None:
         body = json.dumps(message | {"text": headline(message)}).encode()
-        headers = {"Content-Type": "application/json", "Idempotency-Key": f"{message['id']}-{message['event']}"}
+        headers = {"Content-Type": "application/json", "Idempotency-Key": _key(message)}
         try:
             self._opener.open(urllib.request.Request(self._url.reveal(), body, headers), timeout=_TIMEOUT).close()
         except urllib.error.HTTPError as error:
@@ -74,9 +85,11 @@ class Email:
         letter = EmailMessage(SMTP.clone(max_line_length=998))  # so that the subject is not folded
         letter["From"], letter["To"] = self._settings.sender, ", ".join(self._settings.to)
         letter["Subject"], letter["Date"] = headline(message)[:200], formatdate()
-        letter["Message-ID"] = f"<{message['id']}-{message['event']}@plantsim.invalid>"
+        letter["Message-ID"] = f"<{_key(message)}@plantsim.invalid>"
         times = [f"From: {message['start_time']}", f"Until: {message['end_time'] or 'it goes on'}"]
-        letter.set_content("\n".join([headline(message), "", *times, f"Episode: {message['id']}"]))
+        said = {"Mark": message.get("name") or message["mark"], "Note": message["note"]}
+        marks = [f"{what}: {text}" for what, text in said.items() if text]
+        letter.set_content("\n".join([headline(message), "", *times, *marks, f"Episode: {message['id']}"]))
         return letter
 
     def send(self, message: dict[str, Any]) -> None:

@@ -7,21 +7,23 @@ stepped back), "model" (another took over) and "failure" (of the watch itself).
 import hashlib
 import math
 import sqlite3
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from monitors.inputs import UNKNOWN
 from monitors.online.events import Event
 from monitors.tags.intake import STOPPED
 from monitors.windows import stretches
 from orchestration.live.journal import Journal, Judged
 from orchestration.live.times import iso, now
 from orchestration.outputs.tables import deviations
-from orchestration.wording import sentences
+from orchestration.wording import diagnosis_in_words, sentences
 
 NEED_ATTENTION = ("alarm", "link", "gap", "dead", "drift", "moved", "clock", "failure")
 _BRIEF_GAP = 3  # rows; fewer are no episode
+_NAME_IS_TOLD = 2  # in the column is_told
 _OF_ROWS = ("alarm", "dead", "drift", "moved", "replaced")
 
 
@@ -40,9 +42,16 @@ def described(row: sqlite3.Row, asset: str, zone: str) -> dict[str, Any]:
         "reason": row["reason"],
         "peak": row["peak"],
         "acknowledged_at": iso(row["acknowledged_at"]),
+        "diagnosis": row["diagnosis"] if row["kind"] == "alarm" else None,
         "mark": row["mark"],
+        "name": row["name"],
         "note": row["note"],
     }
+
+
+def is_named(row: Mapping[str, Any] | sqlite3.Row) -> bool:
+    """Whether its diagnosis is a fault that was taught."""
+    return row["remark"] is not None and row["diagnosis"] != UNKNOWN
 
 
 def _reason(event: Event, sizes: str) -> str:
@@ -52,7 +61,7 @@ def _reason(event: Event, sizes: str) -> str:
     return sentences(
         f"{tag} is {size}, against what the other tags imply." if size else f"{tag} is most to blame.",
         f"{event.first} moved first." if event.first not in ("", tag) else "",
-        f"Diagnosis: {event.diagnosis}." if event.diagnosis else "",
+        diagnosis_in_words(event.diagnosis, event.remark),
     )
 
 
@@ -84,6 +93,8 @@ class Episodes:
         if not before or before[0][0] != fields["is_open"]:
             self.changes += 1
             self._tell(key)
+            if before:  # a fault that was taught while it went on is taught again, whole
+                self._journal.run("update episodes set pending = pending + 1 where id = ? and mark = 'fault'", key)
 
     def _tell(self, key: str) -> None:
         """An end is told if its start was. A start is not told while it is shelved."""
@@ -95,12 +106,33 @@ class Episodes:
             return
         episode = described(row, self._asset, self.zone)
         if not row["is_told"]:
-            self._journal.run("update episodes set is_told = 1 where id = ?", key)
+            self._journal.run(
+                "update episodes set is_told = ? where id = ?", _NAME_IS_TOLD if is_named(row) else 1, key
+            )
             self._journal.post(
                 self._channels, episode | {"event": "start", "open": True, "end": None, "end_time": None}
             )
         if not row["is_open"]:
             self._journal.post(self._channels, episode | {"event": "end"})
+
+    def _tell_change(self, key: str, event: str) -> None:
+        (row,) = self._journal.all("select * from episodes where id = ?", key)
+        self._journal.post(self._channels, described(row, self._asset, self.zone) | {"event": event, "at": iso(now())})
+        self.changes += 1
+
+    def settle_mark(self, row: sqlite3.Row) -> None:
+        """The model has learned it as it stood in `row`. People are told, unless they were of the same mark before."""
+        said = repr((row["mark"], row["name"], row["note"]))
+        self._journal.run("update episodes set pending = pending - ? where id = ?", row["pending"], row["id"])
+        if self._journal.run(
+            "update episodes set told_mark = ?1 where id = ?2 and told_mark is not ?1", said, row["id"]
+        ):
+            self._tell_change(row["id"], "mark")
+
+    def _tell_name(self, key: str) -> None:
+        """A fault is often recognised only some rows after its start was told. That is told once."""
+        if self._journal.run("update episodes set is_told = ? where id = ? and is_told = 1", _NAME_IS_TOLD, key):
+            self._tell_change(key, "diagnosis")
 
     def tell_unshelved(self) -> None:
         """Those that began on the shelf, and have outlasted it."""
@@ -127,9 +159,16 @@ class Episodes:
             end_time = time or row["start_time"] + max(now() - row["opened_at"], 0)
             self._write(row["id"], {"is_open": False, "end": sample, "end_time": end_time})
 
-    def end_detectors(self, sample: int, time: int) -> None:
-        for kind in _OF_ROWS:
-            self.end(kind, sample, time)
+    def _key_of(self, event: Event) -> str:
+        """An alarm's leading tag may change while it lasts. One tag may drift and grow noisy from the same row."""
+        which = () if event.kind == "alarm" else (event.variables[0], event.diagnosis if event.kind == "drift" else "")
+        return self._id(event.kind, event.start, *which)
+
+    def hand_over(self, going_on: Sequence[Event], sample: int, time: int) -> None:
+        """End the detector's episodes, but for those that a new model has going on too."""
+        keys = set(map(self._key_of, going_on))
+        for row in (row for kind in _OF_ROWS for row in self._open(kind) if row["id"] not in keys):
+            self._write(row["id"], {"is_open": False, "end": sample, "end_time": time})
 
     def _follow(self, kind: str, reason: str, holds: np.ndarray, judged: Judged, shortest: int) -> None:
         """Stretches of rows, which may run on from the batch before."""
@@ -154,10 +193,7 @@ class Episodes:
 
     def record(self, event: Event, time_of: Callable[[int], int], *, is_open: bool, is_in_gap: bool) -> None:
         """A tag that is only as silent as all the others gets no episode of its own."""
-        tag = event.variables[0]
-        # An alarm's leading tag may change while it lasts. One tag may drift and grow noisy from the same row.
-        which = () if event.kind == "alarm" else (tag, event.diagnosis if event.kind == "drift" else "")
-        key = self._id(event.kind, event.start, *which)
+        tag, key = event.variables[0], self._key_of(event)
         if event.kind == "dead" and is_in_gap and not self._journal.all("select 1 from episodes where id = ?", key):
             return
         sizes = deviations(event.variables, event.sizes, self._units)
@@ -178,6 +214,9 @@ class Episodes:
                 "scales": ";".join(f"{scale}:{name}" for scale, name in (event.scales or {}).items()) or None,
                 "diagnosis": event.diagnosis or None,
                 "moved_first": event.first or None,
+                "remark": event.remark,
                 "reason": _reason(event, sizes),
             },
         )
+        if is_open and is_named(event._asdict()):
+            self._tell_name(key)

@@ -16,7 +16,7 @@ import numpy as np
 from monitors.records import pack, unpack
 from orchestration.errors import InputError, require
 
-FORMAT = 1
+FORMAT = 2
 JOURNAL = "watch.sqlite"
 _TABLES = """
 create table if not exists facts (key text primary key, value blob);
@@ -34,6 +34,17 @@ create index if not exists unacknowledged on episodes (kind) where acknowledged_
 create table if not exists shelves (kind text, tag text, until integer, primary key (kind, tag));
 create table if not exists outbox (number integer primary key autoincrement, channel text, body text);
 """
+# Each leads to the next format. `pending` counts the changes of a mark that the model has yet to learn.
+_UPGRADES = [
+    _TABLES,
+    """
+    alter table episodes add column name text;
+    alter table episodes add column remark text;
+    alter table episodes add column pending integer;
+    alter table episodes add column told_mark text;
+    create index pending_marks on episodes (pending) where pending > 0;
+    """,
+]
 
 
 class Judged(NamedTuple):
@@ -65,7 +76,8 @@ class Journal:
             require(version <= FORMAT, f"{path} was written by a newer plantsim; upgrade plantsim")
             if not version:
                 journal.run("pragma journal_mode = wal")
-                journal.connection.executescript(f"{_TABLES} pragma user_version = {FORMAT};")
+            for reached, script in enumerate(_UPGRADES[version:], version + 1):
+                journal.connection.executescript(f"begin; {script} pragma user_version = {reached}; commit;")
             if journal.fact("name") is None:
                 journal.set_fact("name", secrets.token_hex(4))  # so that no two folders give one id
         except sqlite3.OperationalError:

@@ -1,28 +1,59 @@
 """Which model an asset runs, and the detector's state from one start to the next."""
 
 import hashlib
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from itertools import count
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from monitors.detector import Detector, load
+from monitors.online.events import Event
 from monitors.records import pack
 from orchestration.engine.workers import Lost
 from orchestration.errors import RunError, require
 from orchestration.live.grid import Rows
 from orchestration.live.journal import Journal
 from orchestration.live.scoring import RemoteScorer, Scored, Scorer
+from orchestration.live.times import now
 from orchestration.outputs.fingerprint import versions
 from orchestration.outputs.folder import Folder
 from orchestration.wording import listing
 
 CANDIDATE = "models/candidate.model"
+GIVEN = "The model that was given"
 _MOST_LOSSES = 4
 
 
-def model_file(sample: int) -> str:
-    return f"models/from-sample-{sample}.model"
+class Successor(NamedTuple):
+    """A model that is ready to take over."""
+
+    detector: Detector
+    base: int  # the first sample that it has seen, or will see
+    state: bytes | None = None
+    going_on: Sequence[Event] = ()
+
+    @classmethod
+    def caught_up(cls, detector: Detector, first: int, values: np.ndarray, marks: np.ndarray) -> "Successor":
+        """It goes through the latest rows in silence, and so knows of the drift and the alarms that are going on."""
+        scorer = Scorer(detector, None)
+        going_on = scorer.judge(values, marks).going_on
+        return cls(detector, first, scorer.saved(), _shifted(going_on, first))
+
+
+def _shifted(events: list[Event], base: int) -> list[Event]:
+    return [
+        event._replace(start=event.start + base, end=event.end + base, confirmed=event.confirmed + base)
+        for event in events
+    ]
+
+
+def model_versions(journal: Journal) -> list[dict[str, Any]]:
+    """The models that have been in use, the oldest first. Format 1 knew only of the last."""
+    facts = journal.fact("model")
+    if facts is None or "file" in facts:
+        return journal.fact("versions", [])
+    return [{"file": f"models/from-sample-{facts['base']}.model", "sample": facts["base"], "at": None, "what": GIVEN}]
 
 
 def _digest(detector: Detector) -> str:
@@ -41,9 +72,9 @@ class RunningModel:
         require(tags == given.feature_names_in_, f"{folder.path} holds rows of {listing(tags, 4)}; {mend}")
         self._facts: dict[str, Any] | None = journal.fact("model")
         self.detector = given
-        self.base = self._facts["base"] if self._facts else 0  # the sample at which it took over
+        self.base = self._facts["base"] if self._facts else 0  # the first sample that it has seen
         if self._facts and not self.must_change:
-            self.detector = load(folder.path / model_file(self.base))
+            self.detector = load(folder.path / model_versions(journal)[-1]["file"])
 
     @property
     def must_change(self) -> bool:
@@ -54,16 +85,21 @@ class RunningModel:
     def state_is_foreign(self) -> bool:
         return self._facts is not None and self._facts["release"] != versions()["plantsim"]
 
-    def take_over(self, detector: Detector, sample: int) -> None:
-        """Within a transaction."""
-        detector.save(self._folder.file(model_file(sample)))
+    def take_over(self, successor: Successor, sample: int, what: str) -> None:
+        """Within a transaction. `what` says what is new about it."""
+        detector, earlier = successor.detector, model_versions(self._journal)
+        names = (f"models/from-sample-{sample}{f'-{number}' if number > 1 else ''}.model" for number in count(1))
+        file = next(name for name in names if all(name != version["file"] for version in earlier))
+        detector.save(self._folder.file(file))
         self.close()
-        self.detector, self.base = detector, sample
-        self._facts = {"given": _digest(self._given), "base": sample, "release": versions()["plantsim"]}
+        self.detector, self.base = detector, successor.base
+        release = versions()["plantsim"]
+        self._facts = {"given": _digest(self._given), "base": self.base, "file": file, "release": release}
+        self._journal.set_fact("versions", [*earlier, {"file": file, "sample": sample, "at": now(), "what": what}])
         self._journal.set_fact("tags", detector.feature_names_in_)
         self._journal.set_fact("units", dict(zip(detector.feature_names_in_, detector.units_, strict=False)))
         self._journal.set_fact("model", self._facts)
-        self._journal.set_fact("state", [sample, None])
+        self._journal.set_fact("state", [sample, successor.state])
 
     def _restored(self) -> Scorer | RemoteScorer:
         sample, saved = self._journal.fact("state")
@@ -87,16 +123,7 @@ class RunningModel:
     def judge(self, rows: Rows) -> Scored:
         """With the events' samples counted as the journal counts them."""
         scored = self._surviving(lambda scorer: scorer.judge(np.ascontiguousarray(rows.values), rows.marks))
-        ended, going_on = (
-            [
-                event._replace(
-                    start=event.start + self.base, end=event.end + self.base, confirmed=event.confirmed + self.base
-                )
-                for event in events
-            ]
-            for events in (scored.ended, scored.going_on)
-        )
-        return scored._replace(ended=ended, going_on=going_on)
+        return scored._replace(ended=_shifted(scored.ended, self.base), going_on=_shifted(scored.going_on, self.base))
 
     def save_state(self, sample: int) -> None:
         self._journal.set_fact("state", [sample, self._surviving(lambda scorer: scorer.saved())])

@@ -3,7 +3,9 @@
 from collections import Counter, defaultdict
 from typing import Any
 
-from orchestration.errors import require
+from monitors.inputs import NORMAL
+from monitors.training.marks import spelt
+from orchestration.errors import about, require
 from orchestration.files.options import seconds_of
 from orchestration.live.episodes import NEED_ATTENTION
 from orchestration.live.journal import Journal
@@ -28,13 +30,21 @@ def shelve(journal: Journal, episode: str, request: dict[str, Any]) -> None:
     journal.run("insert or replace into shelves select kind, tag, ? from episodes where id = ?", until, episode)
 
 
+def _storable(text: str) -> str:
+    return text.encode(errors="replace").decode()
+
+
 def mark(journal: Journal, episode: str, request: dict[str, Any]) -> None:
-    """Whoever marks an episode has seen it."""
-    verdict, note = request.get("mark"), request.get("note")
-    require(verdict in ("fault", "normal", None), 'mark is "fault", "normal" or null')
+    """Whoever marks an episode has seen it. The asset's own thread then teaches the model."""
+    verdict, note, name = request.get("mark"), request.get("note"), request.get("name") or None
+    require(verdict in ("fault", NORMAL, None), 'mark is "fault", "normal" or null; a fault may have a "name"')
     require(note is None or (isinstance(note, str) and len(note) <= LONGEST_NOTE), "a note has 2,000 letters at most")
-    text = note and note.encode(errors="replace").decode()
-    journal.run("update episodes set mark = ?, note = coalesce(?, note) where id = ?", verdict, text, episode)
+    if name is not None:
+        with about("name"):
+            name = _storable(spelt(name, ()))
+        require(verdict == "fault" and name != NORMAL, "only a fault has a name, and that is not normal")
+    changes = "mark = ?, name = ?, note = coalesce(?, note), pending = coalesce(pending, 0) + 1"
+    journal.run(f"update episodes set {changes} where id = ?", verdict, name, note and _storable(note), episode)
     acknowledge(journal, episode, request)
 
 

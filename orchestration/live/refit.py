@@ -1,59 +1,32 @@
-"""Learning from what a watch has stored, with the operators' marks."""
+"""A new model from what a watch has stored, and how it compares with the old."""
 
+import copy
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import polars as pl
 
-from monitors.detector import Detector
+from monitors.detector import Detector, model_of
+from monitors.inputs import NORMAL, arrange, match
+from monitors.online.sensitivity import smallest_shifts
 from monitors.tags.intake import STOPPED
+from monitors.teaching.knowledge import Knowledge
+from monitors.windows import stretches
 from orchestration.errors import require
+from orchestration.files.marks.reading import period_in_words
 from orchestration.files.options import ReadOptions
+from orchestration.files.ranges import row_at
 from orchestration.files.table import Table
-from orchestration.live.archive import stored_samples
-from orchestration.live.journal import opened
+from orchestration.live.stored import Stored
 from orchestration.recordings.assembly import row_marks
 from orchestration.recordings.fitting import fit_recording
 from orchestration.recordings.reading import Recording
-from orchestration.wording import percent
+from orchestration.wording import listing, percent
 
-_MOST_CELLS = 20_000_000
-
-
-class Stored(NamedTuple):
-    table: Table
-    samples: np.ndarray
-    episodes: list[Any]  # alarms, and any other that is marked
-
-    @classmethod
-    def of(cls, folder: Path, most_cells: float = _MOST_CELLS) -> "Stored":
-        frame = stored_samples(folder, most_cells)
-        with opened(folder) as journal:
-            tags, units = journal.fact("tags"), journal.fact("units", {})
-            episodes = journal.all("select * from episodes where kind = 'alarm' or mark is not null")
-        values = frame[:, 3:].cast(pl.Float64).to_numpy(writable=True, order="c")
-        table = Table(tags, values, frame["time"].to_numpy(), units=units, layout="wide")
-        return cls(table, frame["sample"].to_numpy(), episodes)
-
-    def rows_of(self, episode: Any) -> slice:
-        return slice(*np.searchsorted(self.samples, [episode["start"], episode["end"]]))
-
-    def within(self, *marks: str | None) -> np.ndarray:
-        found = np.zeros(len(self.samples), dtype=bool)
-        for episode in self.episodes:
-            found[self.rows_of(episode)] |= episode["mark"] in marks
-        return found
-
-    def normal(self) -> Table:
-        """Rows in a fault, or in an alarm that nobody has called normal, are empty."""
-        is_out = self.within("fault") | (self.within(None) & ~self.within("normal"))
-        require(not is_out.all(), "every stored row is in an alarm; mark those that were normal")
-        note = f"Rows in episodes marked as faults, or in alarms not marked as normal, were left out: {is_out.sum():,}."
-        values = np.where(is_out[:, None], np.nan, self.table.values)
-        return Table(
-            self.table.names, values, self.table.times, units=self.table.units, notes=[note] * int(is_out.any())
-        )
+_SHORTEST_PERIOD, _MOST_PERIODS = 20, 5  # that are taught
+_MOST_COMPARED = 5  # tags
+_MUCH_DULLER = 2.0
 
 
 def _alarms(detector: Detector, table: Table) -> tuple[np.ndarray, np.ndarray]:
@@ -82,16 +55,66 @@ def _comparison(stored: Stored, old: Detector, new: Detector) -> list[dict[str, 
     return [{"what": what, "old": columns[0][what], "new": columns[1][what]} for what in columns[0]]
 
 
-def refitted(folder: Path, old: Detector) -> tuple[Detector, dict[str, Any]]:
-    """A detector with the old one's settings, and how the two do on the stored rows."""
+def _sensitivity(old: Detector, new: Detector) -> tuple[list[dict[str, str]], list[str]]:
+    """Rows for the tags whose smallest visible shift has grown most, and a warning if that is much."""
+    before, after = (
+        dict(zip(one.feature_names_in_, smallest_shifts(model_of(one)), strict=True)) for one in (old, new)
+    )
+    after = {tag: after[tag] if tag in new.tags_ else np.inf for tag in before}
+    growth = {tag: after[tag] / before[tag] for tag in before if np.isfinite(before[tag]) and not np.isnan(after[tag])}
+    tags = sorted(growth, key=lambda tag: -growth[tag])
+    rows = [
+        {"what": f"Smallest visible shift of {tag}", "old": f"{before[tag]:.2g}"}
+        | {"new": f"{after[tag]:.2g}" if np.isfinite(after[tag]) else "none would alarm"}
+        for tag in tags[:_MOST_COMPARED]
+    ]
+    duller = listing([tag for tag in tags if growth[tag] > _MUCH_DULLER], _MOST_COMPARED)
+    return rows, [f"The new model is much less sensitive to {duller}."] if duller else []
+
+
+def _is_needless(detector: Detector, number: int) -> bool:
+    """Whether a lesson calls rows normal that are so for this model anyway."""
+    lessons = [lesson for lesson in detector.lessons_ if lesson.number == number]
+    return bool(Knowledge(detector.preparation_, lessons).regions.are_near.any())
+
+
+def _fitted(old: Detector, normal: Table) -> Detector:
+    """Normal rows on which the old model would alarm untaught are another way of running.
+
+    A fit to both ways would take all between them for normal. So the commoner is fitted, and the other is taught.
+    """
+    untaught, new = copy.copy(old), old.clone()
+    for name in {lesson.name for lesson in old.lessons_}:
+        untaught.forget(name)
+    alarms, is_judged = _alarms(untaught, normal)
+    has_moved = 2 * alarms.sum() > is_judged.sum()
+    is_other = is_judged & (alarms != has_moved)
+    periods = [(start, end) for start, end in stretches(is_other) if end - start >= _SHORTEST_PERIOD]
+    values = normal.values.copy()
+    for start, end in periods:
+        values[start:end] = np.nan
+    options = ReadOptions().expecting(normal.names)
+    fit_recording(new, Recording("the stored rows", replace(normal, values=values)), options, old.running_ or None)
+    for lesson in new.learn_from(old).lessons_:
+        if has_moved and _is_needless(new, lesson.number):
+            new.forget(lesson.number)
+    rows = arrange(normal.values, match(new.feature_names_in_, normal.names))
+    for start, end in sorted(periods, key=lambda edges: edges[0] - edges[1])[:_MOST_PERIODS]:
+        if new.predict(rows[start:end]).mean() > 0.1:
+            new.teach(rows, [(start, end, NORMAL, "", f"the stored rows, {period_in_words(normal, start, end)}")])
+    return new
+
+
+def refitted(folder: Path, old: Detector, since: str | None = None) -> tuple[Detector, dict[str, Any]]:
+    """A detector with the old one's settings and lessons, and how the two do on the stored rows."""
     require(
         len(getattr(old, "classes_", ())) < 2, "this model knows faults by name; refit it with `plantsim fit --labels`"
     )
-    stored, new = Stored.of(folder), old.clone()
-    options = ReadOptions().expecting(stored.table.names)
-    fit_recording(new, Recording("the stored rows", stored.normal()), options, old.running_ or None)
-    notes = [
-        "The new model has learned from the normal rows among these, so its false alarms will be more.",
-        *new.notes_,
-    ]
-    return new, {"rows": len(stored.samples), "table": _comparison(stored, old, new), "notes": notes}
+    stored = Stored.of(folder)
+    first = row_at(stored.table, since or "", 0)
+    require(first < len(stored.samples), f"no row is stored from {since} on")
+    new = _fitted(old, stored.part(slice(first, None)).normal())
+    shifts, warnings = _sensitivity(old, new)
+    notes = [*warnings, "The new model has learned from the normal rows among these, so its false alarms will be more."]
+    table = _comparison(stored, old, new) + shifts
+    return new, {"rows": len(stored.samples), "table": table, "notes": notes + new.notes_}

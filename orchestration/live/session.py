@@ -19,7 +19,8 @@ from orchestration.live.feeds.registry import source_module
 from orchestration.live.grid import MOST_ROWS, Grid, Rows
 from orchestration.live.items import Alive, Bookmark, Down, Item, Mailbox, Pace, Sample, Up
 from orchestration.live.journal import JOURNAL, Journal, Judged
-from orchestration.live.models import CANDIDATE, RunningModel
+from orchestration.live.models import CANDIDATE, GIVEN, RunningModel, Successor, model_versions
+from orchestration.live.teaching import caught_up, with_marks
 from orchestration.live.times import SECOND, now
 from orchestration.outputs.folder import Folder
 from orchestration.recordings.running import running_rows
@@ -60,7 +61,7 @@ class Session:
         self.model = RunningModel(folder, journal, duty.detector, on_ray=duty.on_ray)
         stack.callback(self.model.close)
         if self.model.must_change or self.model.state_is_foreign:
-            self._change_model(self.model.detector)
+            self._start_afresh(self.model.detector, GIVEN if self.model.must_change else "Under a new release")
         self.model.warm_up()
         self._archive = Archive(folder, journal, self.tags, duty.keep)
         self.is_up = self.has_been_up = False
@@ -115,18 +116,45 @@ class Session:
         self.grid = Grid(len(self.tags), step=step, phase=phase, wait=wait, longest_hold=hold, mailbox=self._mailbox)
         self.journal.set_fact("pace", [step, phase])
 
-    def _change_model(self, detector: Detector) -> None:
+    def _start_afresh(self, detector: Detector, what: str) -> None:
         with self.journal.transaction():
-            self.model.take_over(detector, self.count)
+            self._change_model(Successor(detector, self.count), what)
             if self.count:
-                self.episodes.end_detectors(self.count, self.totals["time"])
                 reason = "A model took over, and starts with no memory of the rows before."
                 self.episodes.begin("model", reason, self.count, self.totals["time"], is_open=False)
-            self.journal.run("delete from facts where key = 'comparison'")
+
+    def _change_model(self, successor: Successor, what: str) -> None:
+        """Within a transaction. A refit that was waiting knows nothing of the change, and lapses."""
+        self.model.take_over(successor, self.count, what)
+        self.episodes.hand_over(successor.going_on, self.count, self.totals["time"])
+        for event in successor.going_on:
+            if event.kind == "alarm":
+                self.episodes.record(event, self._time_of, is_open=True, is_in_gap=False)
+        self.journal.run("delete from facts where key = 'comparison'")
 
     def promote(self) -> None:
-        self._change_model(load(self._folder.path / CANDIDATE))
+        self._start_afresh(load(self._folder.path / CANDIDATE), "Refitted")
         (self._folder.path / CANDIDATE).unlink()
+
+    def go_back(self, number: int) -> None:
+        """To the version of the model with this number, from 1."""
+        detector = load(self._folder.path / model_versions(self.journal)[number - 1]["file"])
+        successor = caught_up(self._folder.path, detector, range(self.model.base, self.count))
+        with self.journal.transaction():
+            self._change_model(successor, f"Back to version {number}")
+
+    def learn_marks(self) -> None:
+        """Teach the model what operators have marked since the last time, and tell people of it."""
+        if not (marked := self.journal.all("select * from episodes where pending > 0 order by start")):
+            return
+        folder, note = self._folder.path, self._mailbox.note
+        detector, what = with_marks(folder, self.duty.name, self.model.detector, marked, note)
+        successor = caught_up(folder, detector, range(self.model.base, self.count)) if what else None
+        with self.journal.transaction():
+            if successor:
+                self._change_model(successor, what)
+            for episode in marked:
+                self.episodes.settle_mark(episode)
 
     def _take_pace(self, pace: Pace) -> None:
         if self.grid is None:

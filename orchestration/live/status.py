@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from monitors.inputs import NORMAL
+from orchestration.live.episodes import is_named
 from orchestration.live.journal import Journal, Judged
 from orchestration.live.operating import listed_episodes, unacknowledged
 from orchestration.live.times import iso
@@ -35,14 +37,19 @@ def totals_after(totals: dict[str, Any], judged: Judged) -> dict[str, Any]:
 
 def blank(name: str, state: str, reason: str) -> dict[str, Any]:
     counts = dict.fromkeys(("rows", "rows_judged", "rows_in_alarm", "unacknowledged", "unsent", "changes"), 0)
-    unknown = dict.fromkeys(("time", "score", "limit"))
+    unknown = dict.fromkeys(("time", "score", "limit", "diagnosis"))
     return (
         {"name": name, "state": state, "reason": reason, "link": False, "notes": [], "dropped": {}} | counts | unknown
     )
 
 
+def _is_cleared(row: Any) -> bool:
+    """By a mark as normal. An alarm that goes on once the model has learned it shows again, as does blindness."""
+    return row["mark"] == NORMAL and (row["pending"] if row["kind"] == "alarm" else _STATES[row["kind"]] == "warning")
+
+
 def _state(journal: Journal, totals: dict[str, Any], is_fresh: bool) -> tuple[str, str]:
-    going_on = [row for row in listed_episodes(journal, "is_open") if row["kind"] in _STATES]
+    going_on = [row for row in listed_episodes(journal, "is_open") if row["kind"] in _STATES and not _is_cleared(row)]
     going_on.sort(key=lambda row: list(_STATES).index(row["kind"]))
     for row in going_on:
         if _STATES[row["kind"]] in CANNOT_SEE or (is_fresh and not row["shelved_until"]):
@@ -54,7 +61,9 @@ def _state(journal: Journal, totals: dict[str, Any], is_fresh: bool) -> tuple[st
 
 def of(name: str, journal: Journal, totals: dict[str, Any], zone: str, *, is_fresh: bool) -> dict[str, Any]:
     """`is_fresh` says whether the link is up."""
+    named = filter(is_named, listed_episodes(journal, "is_open"))
     return blank(name, *_state(journal, totals, is_fresh)) | {
+        "diagnosis": next((row["diagnosis"] for row in named), None),
         "link": is_fresh,
         "time": iso(totals["time"], zone),
         "score": totals["score"],

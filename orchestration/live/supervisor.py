@@ -38,7 +38,7 @@ class _Narrator:
         for note in notes[self._notes.get(name, 0) :]:
             self._say(f"{name}: Note: {note}")
         self._notes[name] = len(notes)
-        said = (state, reason if state in ("failed", "no link") else "")
+        said = (state, reason if state in ("failed", "no link") else asset.shown["diagnosis"] or "")
         if self._states.get(name) != said and state != "waiting":
             when = f" ({asset.shown['time']})" if asset.shown["time"] else ""
             self._say(f"{name}: {state}{when}. {reason}".strip())

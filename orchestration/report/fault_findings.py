@@ -4,10 +4,9 @@ from typing import Any
 
 import polars as pl
 
-from monitors.online.taught import UNKNOWN
 from orchestration.engine.job import Job
 from orchestration.outputs.summary import FaultSummary, Findings, MonitorSummary
-from orchestration.wording import percent, plural, sentences
+from orchestration.wording import diagnosis_in_words, percent, plural, sentences
 
 _MOST_FAULTS = 5
 _NEARLY_ALL = 0.95  # of the lanes that the best detector found; within that, the sooner one is the better
@@ -18,9 +17,7 @@ def blame_in_words(lane: dict[str, Any]) -> str:
     if not lane["suspect"]:
         return ""
     size = f" ({lane['deviations'].partition(';')[0]})" if lane["deviations"] else ""
-    diagnosis = lane["diagnosis"] and f"Diagnosis: {lane['diagnosis']}."
-    if lane["diagnosis"] == UNKNOWN:
-        diagnosis = sentences("It is like no fault that was taught.", lane.get("remark") and f"Note: {lane['remark']}.")
+    diagnosis = diagnosis_in_words(lane["diagnosis"], lane.get("remark"))
     return sentences(f"Most to blame: {lane['suspect']}{size}.", diagnosis)
 
 

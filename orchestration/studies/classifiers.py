@@ -11,7 +11,7 @@ _WINDOW = 20
 
 
 class Windows:
-    """For each tag: the arcsinh of its mean z-score, and the logarithms of its spread and of an autoregression's error."""
+    """For each tag: the arcsinh of its mean z-score, and the logarithms of its spread and its prediction error."""
 
     def __init__(self, normal: np.ndarray) -> None:
         self._mean, self._spread = np.nanmean(normal, axis=0), np.nanstd(normal, axis=0) + 1e-9

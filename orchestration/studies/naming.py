@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitors import Detector, Residual, TrendHmm, Wcpcm
-from monitors.inputs import NORMAL, arrange, match
-from monitors.online.taught import UNKNOWN
+from monitors.inputs import NORMAL, UNKNOWN, arrange, match
 from monitors.windows import stretches
 from orchestration.files.options import ReadOptions
 from orchestration.files.reader import read_table

@@ -124,8 +124,12 @@ class Routes:
             raise HTTPException(404, "there is no such episode")
         return JSONResponse(found)
 
-    def refit(self, request: Request) -> Response:
-        views.start_refit(self._asset(request))
+    async def go_back(self, request: Request) -> Response:
+        await run_in_threadpool(views.go_back, self._asset(request), (await _json_in(request)).get("version"))
+        return JSONResponse({}, 202)
+
+    async def refit(self, request: Request) -> Response:
+        views.start_refit(self._asset(request), (await _json_in(request)).get("since"))
         return JSONResponse({}, 202)
 
     def promote(self, request: Request) -> Response:
@@ -144,6 +148,7 @@ class Routes:
             Route("/api/assets/{name}", self.details),
             Route("/api/assets/{name}/refit", self.refit, methods=["POST"]),
             Route("/api/assets/{name}/promote", self.promote, methods=["POST"]),
+            Route("/api/assets/{name}/revert", self.go_back, methods=["POST"]),
             Route("/api/episodes", self.episodes),
             Route("/api/episodes/{id}/{action}", self.act, methods=["POST"]),
             Mount("/static", StaticFiles(directory=_STATIC)),

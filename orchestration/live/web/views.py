@@ -12,13 +12,15 @@ from orchestration.errors import InputError, cause, require
 from orchestration.live.asset import Asset
 from orchestration.live.episodes import described
 from orchestration.live.journal import Journal, Judged, opened
-from orchestration.live.models import CANDIDATE
+from orchestration.live.models import CANDIDATE, model_versions
 from orchestration.live.operating import ACTIONS, alarm_load, listed_episodes
 from orchestration.live.refit import refitted
+from orchestration.live.session import Session
 from orchestration.live.times import SECOND, iso, now
 
 _TREND_ROWS, _TREND_TAGS = 300, 4
 _BAND = 3  # standard deviations
+_SHOWN_VERSIONS = 50
 _STALLED = 30  # seconds
 
 
@@ -64,15 +66,27 @@ def _tag_trend(detector: Detector, rows: Judged, tag: str) -> dict[str, Any]:
     }
 
 
+def _model(journal: Journal, detector: Detector, cost: str | None) -> dict[str, Any]:
+    numbered = list(enumerate(model_versions(journal), 1))[-_SHOWN_VERSIONS:]
+    shown = ("number", "name", "source", "note")
+    return {
+        "versions": [version | {"number": number, "at": iso(version["at"])} for number, version in numbered],
+        "lessons": [{key: getattr(lesson, key) for key in shown} for lesson in detector.lessons_],
+        "cost": cost,
+    }
+
+
 def details(asset: Asset, tag: str | None) -> dict[str, Any]:
     """The trend is that of the chosen tag, of those to blame for the latest episodes, and then of the first ones."""
-    found: dict[str, Any] = glance(asset) | {"episodes": [], "trend": None, "load": None, "refit": None, "tags": []}
+    found: dict[str, Any] = glance(asset) | dict.fromkeys(("trend", "load", "refit", "model"))
+    found |= {"episodes": [], "tags": []}
     if (detector := asset.detector) is None:
         return found
     with opened(asset.folder.path) as journal:
         found["episodes"], found["tags"] = _episodes(journal, asset), detector.feature_names_in_
         step, rows = journal.fact("pace", [SECOND])[0], journal.rows(found["rows"] - _TREND_ROWS)
         found["load"] = alarm_load(journal, int(rows.times[-1]) if rows else now(), step)
+        found["model"] = _model(journal, detector, asset.cost)
         comparison, zone = journal.fact("comparison"), journal.fact("zone", "Z")
     found["refit"] = {"busy": asset.refitting.locked(), "error": asset.refit_error, "comparison": comparison}
     if rows:
@@ -101,9 +115,10 @@ def act(assets: list[Asset], episode: str, action: str, request: dict[str, Any])
     return None
 
 
-def _refit(asset: Asset, old: Detector) -> None:
+def _refit(asset: Asset, old: Detector, since: str | None) -> None:
     try:
-        new, comparison = refitted(asset.folder.path, old)
+        new, comparison = refitted(asset.folder.path, old, since)
+        require(asset.detector is old, "the model has changed meanwhile; refit again")
         new.save(asset.folder.file(CANDIDATE))
         with opened(asset.folder.path) as journal:
             journal.set_fact("comparison", comparison)
@@ -114,15 +129,24 @@ def _refit(asset: Asset, old: Detector) -> None:
         asset.touch()
 
 
-def start_refit(asset: Asset) -> None:
+def start_refit(asset: Asset, since: Any) -> None:
+    require(since is None or isinstance(since, str), "since is a time, such as 2026-03-01")
     detector = asset.detector
     require(detector and asset.shown["rows"], "there are no stored rows yet")
     require(asset.refitting.acquire(blocking=False), "a refit is running already")
     asset.refit_error = None
-    threading.Thread(target=_refit, args=(asset, detector), daemon=True).start()
+    threading.Thread(target=_refit, args=(asset, detector, since or None), daemon=True).start()
 
 
 def promote(asset: Asset) -> None:
     with opened(asset.folder.path) as journal:
         require(journal.fact("comparison") and not asset.refitting.locked(), "there is no new model; refit first")
-    asset.promote()
+    asset.order(Session.promote)
+
+
+def go_back(asset: Asset, version: Any) -> None:
+    with opened(asset.folder.path) as journal:
+        versions = model_versions(journal)
+    require(type(version) is int and 1 <= version <= len(versions), f"version is a number from 1 to {len(versions)}")
+    require((asset.folder.path / versions[version - 1]["file"]).is_file(), "that version's file is gone")
+    asset.order(lambda session: session.go_back(version))

@@ -78,13 +78,15 @@ def test_a_refit_learns_what_is_marked_normal_and_takes_over_only_when_told(mode
     watch.reaches(rows=3000, state="alarm")
     for episode in watch.episodes("alarm"):
         watch.post(f"api/episodes/{episode['id']}/mark", mark="fault" if 990 < episode["start"] < 1100 else "normal")
+    until(lambda: len(watch.get("api/assets/pump")["model"]["lessons"]) == len(watch.episodes("alarm")))
     tab.goto(watch.url)
     tab.get_by_role("button", name="Refit").click()
     expect(tab.locator("#comparison")).to_contain_text("Episodes marked as faults that alarm")
     table = {row["what"]: row for row in watch.get("api/assets/pump")["refit"]["comparison"]["table"]}
     assert table["Episodes marked as faults that alarm"]["new"].startswith("1 of 1")
     append("log.csv", lines_of(values[3000:3100], 3000))
-    watch.reaches(rows=3100, state="alarm")
+    watch.reaches(rows=3100, state="normal")
+    assert not watch.episodes("model")
     tab.get_by_role("button", name="Use the new model").click()
     until(lambda: watch.episodes("model"))
     watch.end()
@@ -92,7 +94,7 @@ def test_a_refit_learns_what_is_marked_normal_and_takes_over_only_when_told(mode
     watch = watching(model, "log.csv")  # the same command keeps the new model
     watch.reaches(rows=3200, state="normal")
     watched = watch.end().table("scores")["alarm"]
-    assert (watched[3000:3100].mean(), watched[3100:].mean() < 0.1) == (1, True)
+    assert watched[2900:3000].mean() == 1 and watched[3000:].mean() < 0.1
     again = orchestration.monitor("out/models/from-sample-3100.model", "out", "again", new_range="3100..")
     assert again.table("scores")["alarm"].to_list() == watched[3100:].to_list()
 
@@ -133,6 +135,11 @@ def test_a_bad_request_is_refused_in_words(alarming):
         (f"{episode}/mark", {"note": "x" * 2001}, 400),
         (f"{episode}/mark", {"note": "x" * 20_000}, 413),
         (f"{episode}/mark", [], 400),
+        (f"{episode}/mark", {"mark": "normal", "name": "leak"}, 400),
+        (f"{episode}/mark", {"mark": "fault", "name": 7}, 400),
+        (f"{episode}/mark", {"mark": "fault", "name": "unknown"}, 400),
+        ("api/assets/pump/revert", {"version": 2}, 400),
+        ("api/assets/pump/refit", {"since": 7}, 400),
         (f"{episode}/delete", {}, 404),
         ("api/episodes/none/acknowledge", {}, 404),
         ("api/assets/pump/promote", {}, 400),

@@ -56,7 +56,7 @@ function showOverview() {
     tile.dataset.state = asset.state;
     tile.title = asset.reason;
     tile.toggleAttribute("aria-current", asset.name === chosen());
-    tile.children[1].textContent = asset.state;
+    tile.children[1].textContent = asset.state === "alarm" && asset.diagnosis ? `alarm: ${asset.diagnosis}` : asset.state;
     tile.children[2].textContent = asset.unacknowledged ? `${asset.unacknowledged} to acknowledge` : "\u00a0";
   });
   const troubled = assets.filter((asset) => !["normal", "stopped", "shelved"].includes(asset.state)).length;
@@ -68,27 +68,32 @@ function showOverview() {
 function makeEpisode(id) {
   const article = byId("episode").content.firstElementChild.cloneNode(true);
   const act = (action, content) => post(`api/episodes/${id}/${action}`, content);
-  const [shelf, note] = article.querySelectorAll("select, input");
+  const [shelf, note, name] = article.querySelectorAll("select, input");
   article.querySelector("[data-do]").onclick = () => act("acknowledge");
   shelf.onchange = () => act("shelve", { for: shelf.value }).then(() => (shelf.value = ""));
   for (const button of article.querySelectorAll("[data-mark]")) {
-    const mark = () => (button.ariaPressed === "true" && !note.value ? null : button.dataset.mark);
-    button.onclick = () => act("mark", { mark: mark(), note: note.value || null }).then(() => (note.value = ""));
+    button.onclick = () => {
+      const mark = button.ariaPressed === "true" && !note.value && !name.value ? null : button.dataset.mark;
+      const content = { mark, note: note.value || null, name: mark === "fault" ? name.value || article.dataset.name : null };
+      act("mark", content).then(() => (note.value = name.value = ""));
+    };
   }
   return article;
 }
 
-function showEpisodes(episodes) {
+function showEpisodes(episodes, names) {
   const articles = match(byId("episodes"), episodes.map((episode) => episode.id), makeEpisode);
   episodes.forEach((episode, place) => {
     const article = articles[place];
-    article.dataset.state = episode.open && !episode.shelved_until ? (STATES[episode.kind] ?? "warning") : "";
+    article.dataset.state = episode.open && !episode.shelved_until && episode.mark !== "normal" ? (STATES[episode.kind] ?? "warning") : "";
+    article.dataset.name = episode.name ?? (names.includes(episode.diagnosis) ? episode.diagnosis : "");
     article.classList.toggle("is-unseen", !episode.acknowledged_at);
     article.querySelector(".what").textContent = episode.reason;
     article.querySelector(".when").textContent = [
       `From ${clock(episode.start_time)}, ${episode.open ? "and it goes on" : `to ${clock(episode.end_time)}`}.`,
       episode.acknowledged_at && `Acknowledged at ${clock(episode.acknowledged_at)}.`,
       episode.shelved_until && `Shelved until ${clock(episode.shelved_until)}.`,
+      episode.name && `Marked as ${episode.name}.`,
       episode.note && `Note: ${episode.note}`,
     ].filter(Boolean).join(" ");
     article.querySelector("[data-do]").hidden = Boolean(episode.acknowledged_at);
@@ -124,14 +129,30 @@ function showLoad(load) {
     : "";
 }
 
-function showRefit(refit) {
-  const comparison = refit?.busy ? null : refit?.comparison;
-  const rows = (comparison?.table ?? []).map((row) => [row.what, row.old, row.new]);
-  byId("comparison").replaceChildren(...[["On the stored rows", "Old", "New"], ...rows].map((cells, place) => {
+function fill(table, heading, rows) {
+  table.replaceChildren(...[heading, ...rows].map((cells, place) => {
     const row = element("tr");
     row.append(...cells.map((cell) => element(place ? "td" : "th", cell)));
     return row;
   }));
+}
+
+function showModel(model) {
+  const lessons = model?.lessons ?? [], versions = model?.versions ?? [];
+  fill(byId("lessons"), ["Taught", "From", "Note"], lessons.map((lesson) => [lesson.name, lesson.source, lesson.note]));
+  byId("lessons").hidden = !lessons.length;
+  say("cost", model?.cost ?? "");
+  const words = (version) => `${version.number}: ${version.what}${version.at ? `, at ${clock(version.at)}` : ""}`;
+  const earlier = versions.slice(0, -1).reverse();
+  const keys = [`Version ${versions.at(-1)?.number}. Go back to...`, ...earlier.map(words)];
+  match(byId("versions"), keys, (key) => new Option(key, parseInt(key) || ""));
+  byId("versions").hidden = !earlier.length;
+}
+
+function showRefit(refit) {
+  const comparison = refit?.busy ? null : refit?.comparison;
+  const rows = (comparison?.table ?? []).map((row) => [row.what, row.old, row.new]);
+  fill(byId("comparison"), ["On the stored rows", "Old", "New"], rows);
   byId("comparison").hidden = byId("promote").hidden = !comparison;
   byId("refit").disabled = !refit || refit.busy;
   const failure = refit?.error && `The refit failed: ${refit.error}.`;
@@ -144,7 +165,10 @@ function showAsset(asset) {
   byId("reason").dataset.state = asset.state;
   byId("reason").textContent = `${asset.reason || "Normal."}${asset.time ? ` The last row is of ${clock(asset.time)}.` : ""}`;
   showTrends(asset);
-  showEpisodes(asset.episodes);
+  const names = [...new Set((asset.model?.lessons ?? []).map((lesson) => lesson.name))].filter((name) => name !== "normal");
+  match(byId("names"), names, (name) => new Option(name));
+  showEpisodes(asset.episodes, names);
+  showModel(asset.model);
   showLoad(asset.load);
   showRefit(asset.refit);
   byId("notes").replaceChildren(...asset.notes.map((note) => element("li", note)));
@@ -197,6 +221,7 @@ setInterval(() => {
 addEventListener("hashchange", () => (showOverview(), refresh()));
 addEventListener("resize", refresh);
 byId("tag").onchange = refresh;
-byId("refit").onclick = () => post(`${assetPath()}/refit`);
+byId("refit").onclick = () => post(`${assetPath()}/refit`, { since: byId("since").value || null });
+byId("versions").onchange = ({ target }) => post(`${assetPath()}/revert`, { version: Number(target.value) }).then(() => (target.value = ""));
 byId("promote").onclick = () => post(`${assetPath()}/promote`);
 listen();
