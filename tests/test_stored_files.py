@@ -29,6 +29,18 @@ def test_a_model_gives_the_scores_that_it_gave(path):
         assert detector.limit_ == then["limit"][0] and detector.clone().get_params() == detector.get_params()
 
 
+@pytest.mark.parametrize("path", MODELS, ids=lambda path: f"{path.parents[1].name}-{path.stem}")
+def test_a_model_can_be_taught(path):
+    detector = monitors.load(path)
+    preparation = detector.preparation_
+    swings = np.random.default_rng(0).multivariate_normal(0 * preparation.mean, preparation.correlation, 600)
+    swings[200:, 0] += np.repeat([40, -40], 200)
+    rows = preparation.readings(0.3 * swings)
+    detector.teach(rows, [(200, 400, "normal"), (400, 600, "low")]).save("taught.model")
+    taught = monitors.load("taught.model")
+    assert taught.predict(rows)[260:400].mean() < 0.05 and taught.diagnose(rows, 450, 550).name == "low"
+
+
 def test_a_model_with_two_modes_gives_the_events_that_it_gave():
     then = Results(MODES)
     now = orchestration.monitor(MODES / "models" / "residual.model", then.table("samples").drop("lane", "sample"))

@@ -20,16 +20,21 @@ VARIANTS = {kind: cls() for kind, cls in DETECTORS.items()} | {
     "db2 multiscale-art2": monitors.MultiscaleArt2(levels=2, wavelet="db2"),
     "recursive decimated multiscale-pca": monitors.MultiscalePca(recursive=True, decimated=True),
     "rebuilding multiscale-pca": monitors.MultiscalePca(combine="rebuild", recursive=True, levels=2),
+    "taught residual": monitors.Residual(),
+    "taught multiscale-pca": monitors.MultiscalePca(),
 }
 
 
 @pytest.fixture(scope="module", params=list(VARIANTS))
 def detector(request, process):
-    return (
-        VARIANTS[request.param]
-        .clone()
-        .fit(process(1200, 1), held_out=[process(1500, 10 + seed) for seed in range(8)], names=NAMES)
-    )
+    held_out = [process(1500, 10 + seed) for seed in range(8)]
+    fitted = VARIANTS[request.param].clone().fit(process(1200, 1), held_out=held_out, names=NAMES)
+    if request.param.startswith("taught"):  # both lessons bear on the fault in `block`
+        rows = process(600, 5)
+        rows[100:200, 2] += 30
+        rows[400:500, 2] += 20 + 8 * np.sin(np.arange(100))
+        fitted.teach(rows, [(100, 200, "normal"), (400, 500, "hunting")])
+    return fitted
 
 
 @pytest.fixture(scope="module")
@@ -106,6 +111,8 @@ def test_the_false_alarm_rate_holds_on_fresh_data(detector, process):
 def test_the_limit_does_not_change_the_score(detector, process, block):
     if detector.update_interval:
         pytest.skip("a detector that keeps learning stops during its alarms")
+    if detector.lessons_:
+        pytest.skip("lessons move a score to the other side of the limit")
     other = detector.clone(limit=np.inf).fit(process(1200, 1), held_out=[process(1500, 10 + seed) for seed in range(8)])
     np.testing.assert_allclose(other.decision_function(block), detector.decision_function(block))
     assert not other.predict(block).any()

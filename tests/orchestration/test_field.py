@@ -51,6 +51,16 @@ def test_the_figures_are_means_over_cases_and_then_over_plants():
     assert (means["false alarms"], means["detection"], means["worst"]) == ("1 %", "22.5 %", "2 %")
 
 
+def test_only_rows_after_a_review_gain_from_it():
+    write_case("plants/mill/one", range(101, 500), np.zeros(500, dtype=int))
+    tables = orchestration.study("field", data="plants", detectors=["pca"], engine="local", quick=True).summary[
+        "tables"
+    ]
+    mill, _ = tables["pca, with an engineer who reviews its alarms"]
+    before, after = (float(mill[key].split()[0]) for key in ("false alarms", "false alarms, taught"))
+    assert before >= 79.8 and 100 * 9 / 500 <= after < 10
+
+
 def test_planted_faults_are_named_beside_the_baselines(cli):
     write_case("plants/mill/one", [], np.zeros(1500, dtype=int))
     code, said = cli("study", "field", "--data", "plants", "--engine", "local", "--quick")

@@ -96,3 +96,28 @@ def test_a_million_samples_stay_small_and_keep_a_spike(opened):
     results = orchestration.run(scenario | {"monitors": [{"kind": "pca"}, {"kind": "multiscale-pca"}]}, engine="local")
     assert results.report.stat().st_size < 15e6
     assert opened(results).evaluate("Math.max(...document.querySelector('.plot').data[0].y)") > 35
+
+
+def test_marks_are_saved_from_the_report_and_teach_the_model(opened, pump):
+    tags, markup = ["flow", "press", "temp", "amps", "vib"], '=<b>"leak", again</b>'
+    values = pump(np.ones(1500), seed=2)
+    values[200:260, 1] += 1
+    values[600:700, 4] += 1
+    values[1100:1200, 1] += 1.5
+    pl.DataFrame(values, schema=tags).write_csv("new.csv")
+    orchestration.fit(pl.DataFrame(pump(np.ones(3000), seed=1), schema=tags), "pump.model", false_alarm_rate=0.001)
+    page = opened(orchestration.monitor("pump.model", "new.csv"), 390)
+    assert "plantsim teach pump.model new.csv --marks marks.csv" in page.inner_text("main")
+    row = page.locator("#marking tr", has_text="the second time since sample 200")
+    row.get_by_label("Mark").fill("seal")
+    row.get_by_label("Note").fill(markup)
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save marks.csv").click()
+    download.value.save_as("marks.csv")
+    lessons = orchestration.teach("pump.model", "new.csv", "marks.csv").lessons_
+    assert [(one.name, one.note, one.source[:17]) for one in lessons] == [
+        ("seal", "", "new.csv, rows 200"),
+        ("seal", markup, "new.csv, rows 1,1"),
+    ]
+    page = opened(orchestration.monitor("pump.model", "new.csv"))
+    assert page.locator("section td", has_text=markup).count() and not page.locator("td b").count()

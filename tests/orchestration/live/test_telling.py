@@ -103,9 +103,25 @@ def test_email_goes_out_for_a_start_and_an_end(model, rows, cleanup, watching):
     cleanup.callback(server.stop)
     append("log.csv", lines_of(rows[:390]))
     email = {"host": "127.0.0.1", "port": server.port, "sender": "watch@example.org", "to": ["shift@example.org"]}
-    watching({"email": email, "assets": [{"name": "pump", "model": str(model), "source": "log.csv"}]})
+    watch = watching({"email": email, "assets": [{"name": "pump", "model": str(model), "source": "log.csv"}]})
     until(lambda: len(letters) == 2)
     assert [(to, subject[:33]) for to, subject in letters] == [
         (["shift@example.org"], "pump: alarm began. press is high "),
         (["shift@example.org"], "pump: alarm ended. press is high "),
     ]
+    watch.post(f"api/episodes/{watch.episodes()[0]['id']}/mark", mark="fault", name="seal leak")
+    until(lambda: len(letters) == 3)
+    assert letters[2][1].startswith("pump: alarm was marked as seal leak.")
+
+
+def test_a_mark_and_then_the_name_of_the_next_fault_are_told(model, rows, receiver, watching):
+    append("log.csv", lines_of(rows[:350]))
+    watch = watching(model, "log.csv", webhook=receiver.url)
+    watch.reaches(rows=350)
+    watch.post(f"api/episodes/{watch.episodes()[0]['id']}/mark", mark="fault", name="seal leak", note="Tightened.")
+    until(lambda: len(receiver.taken) == 3)
+    append("log.csv", lines_of(rows[350:], 350))
+    watch.reaches(rows=600, unsent=0)
+    marked, *later = receiver.taken[2:]
+    assert [marked[key] for key in ("event", "mark", "name", "note")] == ["mark", "fault", "seal leak", "Tightened."]
+    assert later[0]["event"] == "start" and [one["diagnosis"] for one in later].count("seal leak") == 1
