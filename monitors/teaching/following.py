@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitors.jit import kernel
+from monitors.jit import inline, kernel
 from monitors.teaching.coordinates import SMOOTHING, Coordinates
 
 BASELINE_ROWS = 800  # the rows before an event that say where the plant was
@@ -32,19 +32,34 @@ class _Memory(NamedTuple):
     squares: np.ndarray
 
 
+@inline
+def _mirror(offsets: np.ndarray, old: np.ndarray, new: np.ndarray) -> None:
+    """An offset from the old centre towards the new becomes one from the new towards the old.
+
+    Otherwise the offsets of a plant that stays half way between the two would cancel.
+    """
+    along = length = 0.0
+    for tag in range(len(offsets)):
+        along, length = along + offsets[tag] * (new[tag] - old[tag]), length + (new[tag] - old[tag]) ** 2
+    for tag in range(len(offsets) if along > 0 else 0):
+        offsets[tag] -= 2 * along / length * (new[tag] - old[tag])
+
+
 @kernel
-def _smooth(out: Followed, ceilings: np.ndarray, memory: _Memory) -> None:
-    """In place. The step to another centre is no noise."""
+def _smooth(out: Followed, points: np.ndarray, ceilings: np.ndarray, memory: _Memory) -> None:
+    """In place. The step to another centre counts as normal noise at most."""
     for lane in range(len(out.rows)):
         offsets, squares = memory.offsets[lane], memory.squares[lane]
         for sample in range(out.rows.shape[1]):
             centre, new, noise = out.centres[lane, sample], out.offsets[lane, sample], out.noise[lane, sample]
             if centre < 0:
                 continue
-            weight, largest = SMOOTHING * (centre == memory.centre[lane]), 0.0
+            if 0 <= memory.centre[lane] != centre:
+                _mirror(offsets, points[memory.centre[lane]], points[centre])
+            most, largest = np.inf if centre == memory.centre[lane] else 1.0, 0.0
             for tag in range(len(new)):
                 offsets[tag] = new[tag] = offsets[tag] + SMOOTHING * (new[tag] - offsets[tag])
-                square = squares[tag] + weight * (noise[tag] ** 2 - squares[tag])
+                square = squares[tag] + SMOOTHING * (min(noise[tag] ** 2, most) - squares[tag])
                 squares[tag], noise[tag] = min(square, ceilings[centre, 1] ** 2), np.sqrt(square)
                 largest = max(largest, abs(new[tag]))
             for tag in range(len(new) if largest > ceilings[centre, 0] else 0):
@@ -99,7 +114,7 @@ class Follower:
         if blank is not None:
             centres[blank] = -1
         out = Followed(rows, steps, centres, points, steps @ self.coordinates.to_step_residuals)
-        _smooth(out, self._ceilings, _Memory(*(state[name] for name in _Memory._fields)))
+        _smooth(out, self.points, self._ceilings, _Memory(*(state[name] for name in _Memory._fields)))
         return out
 
     def origins(self, state: dict[str, np.ndarray], followed: Followed, quiet: np.ndarray) -> Origins:

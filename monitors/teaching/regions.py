@@ -11,10 +11,10 @@ import numpy as np
 from monitors.teaching.coordinates import Coordinates
 from monitors.teaching.following import Followed, Follower, nearest
 
-OFFSET_LIMIT, NOISE_LIMIT = 4.0, 2.5  # in standard deviations of the normal data
+OFFSET_LIMIT, NOISE_LIMIT = 4.0, 3.0  # in standard deviations of the normal data
 MOST_PROTOTYPES = 32
 _STRETCH = 0.25  # the same change may be larger or smaller by this share
-_MARGIN = 1.5  # on what the marked rows themselves showed
+_MARGIN = 1.6  # on what the marked rows themselves showed
 _SATURATION = 2.0  # an offset or noise is remembered up to this many times its limit
 _CLUSTERED_ROWS, _ROUNDS = 4000, 5
 
@@ -45,7 +45,10 @@ class Regions:
         points, homes = prototypes @ coordinates.to_points, coordinates.homes @ coordinates.to_points
         self.changes = points - homes[nearest(points, homes)]
         largest = limits.offsets.max(axis=1) + _STRETCH * np.abs(self.changes).max(axis=1)
-        ceilings = np.vstack([[[OFFSET_LIMIT, NOISE_LIMIT]] * self.homes, np.c_[largest, limits.noise.max(axis=1)]])
+        at_home = [[largest.max(initial=OFFSET_LIMIT), NOISE_LIMIT]] * self.homes
+        ceilings = np.vstack([at_home, np.c_[largest, limits.noise.max(axis=1)]])
+        # Towards the normal data, the limits are part of the stretch.
+        self._inwards = np.maximum(_STRETCH - OFFSET_LIMIT / (np.abs(self.changes).max(axis=1) + 1e-12), 0.0)
         self.follower = Follower(coordinates, np.vstack([coordinates.homes, prototypes]), _SATURATION * ceilings)
 
     @property
@@ -58,7 +61,7 @@ class Regions:
         offsets = followed.offsets[cells]
         changes = self.changes[prototypes] * (followed.centres[cells] >= self.homes)[:, None]
         along = np.sum(offsets * changes, axis=1) / (np.sum(changes**2, axis=1) + 1e-12)
-        offsets = np.abs(offsets - np.clip(along, -_STRETCH, _STRETCH)[:, None] * changes)
+        offsets = np.abs(offsets - np.clip(along, -self._inwards[prototypes], _STRETCH)[:, None] * changes)
         return Limits(offsets, followed.noise[cells], np.sqrt(np.mean(offsets**2, axis=1)))
 
     def shares(self, followed: Followed, cells: tuple[np.ndarray, ...], prototypes: np.ndarray) -> np.ndarray:

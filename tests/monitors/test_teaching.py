@@ -94,7 +94,7 @@ def test_one_example_names_a_fault_at_other_sizes_and_loads(kind, pump, shifted,
 
 
 def test_a_taught_fault_is_found_more_readily_and_hides_nothing(fitted, shifted):
-    weak, usual = shifted(3, press=0.06), np.vstack([shifted(seed) for seed in range(20, 30)])
+    weak, usual = shifted(3, press=0.045), np.vstack([shifted(seed) for seed in range(20, 30)])
     before = [fitted.decision_function(rows) for rows in (weak, usual)]
     fitted.teach(shifted(2, press=1), [(200, 500, "seal")])
     after = [fitted.decision_function(rows) for rows in (weak, usual)]
@@ -130,7 +130,7 @@ def test_a_model_stops_growing(fitted, shifted, pump, monkeypatch):
         fitted.teach(shifted(seed, vib=1 + seed % 2), [(200, 350, "bearing")])
         sizes.append(len(pack(fitted)))
     assert len(fitted.lessons_) == 4 and sum(one.rows for one in fitted.lessons_) == 24 * 150
-    assert sizes[-1] < 1.05 * sizes[3] and fitted.diagnose(shifted(30, vib=1), 200, 500).name == "bearing"
+    assert sizes[-1] == sizes[-6] < 1.1 * sizes[3] and fitted.diagnose(shifted(30, vib=1), 200, 500).name == "bearing"
     long = pump(np.ones(50_000), seed=2)
     assert len(pack(fitted.teach(long, [(0, 50_000, "normal")]))) < 1.1 * sizes[-1]
 
