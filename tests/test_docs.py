@@ -1,4 +1,4 @@
-"""A page's blocks run in order: `python` as code, `sh` as plantsim commands, `toml` as the file its comment names."""
+"""Blocks run in order: `python` as code, `sh` as plantsim commands, `toml` and `csv` as the file that a comment names."""
 
 import re
 import runpy
@@ -12,7 +12,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    return re.findall(r"^```(python|sh|toml|csv)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
@@ -22,7 +22,7 @@ def test_the_code_runs(page, cli):
     for language, code in blocks(page):
         if language == "python":
             exec(code, names)
-        elif language == "toml":
+        elif language in ("toml", "csv"):
             Path(code.split()[1]).write_text(code, encoding="utf-8")
         else:
             for _, command, *arguments in (shlex.split(line, comments=True) for line in code.splitlines() if line):
