@@ -77,8 +77,8 @@ class TrendHmm(Diagnoses, HasNaturalLimit, LearnsClasses, Detector):
     """Turns each variable into triangular episodes, and asks a hidden Markov model of each class how likely they are.
 
     With labelled faults, the score is the log-odds of the likeliest fault against normal, and the limit 0. With normal
-    data alone, it is the negative log-likelihood. With several faults and no fixed limit, each variable has its own
-    models, "none of these" is one more class, and the limit is calibrated.
+    data alone, it is the negative log-likelihood. With three or more faults and no fixed limit, each variable has its
+    own models, "none of these" is one more class, and the limit is calibrated.
 
     Attributes:
         window: the episodes that are judged together.
@@ -116,7 +116,7 @@ class TrendHmm(Diagnoses, HasNaturalLimit, LearnsClasses, Detector):
 
     def learn_classes(self, classes: Classes, spare: list[np.ndarray]) -> None:
         self.classes_ = list(classes)
-        are_many = len(classes) > 2 and self.limit is None and self.combine == "sum"
+        are_many = len(classes) > 3 and self.limit is None and self.combine == "sum"
         # Among many faults there is a huge one, beside which all other episodes would be small.
         sized = classes[NORMAL] if are_many else [run for runs in classes.values() for run in runs]
         self.triangles_ = Triangles.learned(classes[NORMAL], sized, self.terciles)
