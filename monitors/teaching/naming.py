@@ -11,7 +11,7 @@ import numpy as np
 from monitors.teaching.coordinates import Coordinates
 from monitors.teaching.signatures import SHIFTS, by_tag, signature, unit
 
-_CONVINCING = 0.74  # the least sum of a fault's similarity and its lead over the next, at which an event gets its name
+_CONVINCING = 0.75  # the least sum of a fault's similarity and its lead over the next, at which an event gets its name
 _RIVAL, _FEW_RIVALS = (
     0.2,
     0.35,
@@ -20,6 +20,7 @@ _OWN_FLOOR = 0.2  # added to each feature's variance within the classes, as a sh
 _SHRINKAGE = 0.5  # added to their covariance, as a share of a signature's variance
 _SIZES = (1 / 1.5, 1.5)  # at which an example is imagined too
 _LOADS, _LOAD = 2, 8.0  # the principal components along which it is imagined, by so many standard deviations
+_TAILS = ((0.1, 200), (0.25, 100))  # with which it is imagined: each a share of so many rows
 _MOST_TAGS = 3  # that are said to make two events alike
 
 
@@ -46,6 +47,15 @@ class Diagnosis(NamedTuple):
     matches: list[Match]
 
 
+def _with_tail(coordinates: Coordinates, whole: np.ndarray, share: float, rows: int) -> np.ndarray:
+    """An alarm outlasts its cause. So a share of an event's rows are normal again, after a step back."""
+    from_centre, change, deviations = whole[:2], whole[2:SHIFTS], whole[SHIFTS:]
+    steps = np.array([change[0] / coordinates.step_scale, change[0] @ coordinates.to_step_residuals])
+    added = np.vstack([share * (1 - share) * change**2, steps**2 / rows])
+    variances = (1 - share) * deviations**2 + share + added
+    return np.vstack([from_centre - share * change, (1 - share) * change, np.sqrt(variances)])
+
+
 def _imagined(coordinates: Coordinates, whole: np.ndarray) -> np.ndarray:
     """One example cannot show how a fault looks at another size or load, but the normal data can."""
     shifts, deviations = whole[:SHIFTS], whole[SHIFTS:]
@@ -56,7 +66,7 @@ def _imagined(coordinates: Coordinates, whole: np.ndarray) -> np.ndarray:
         change = np.zeros(whole.shape)
         change[:SHIFTS] = [load, load @ coordinates.to_residuals] * 2
         loaded += [whole + _LOAD * change, whole - _LOAD * change]
-    return np.array(sized + loaded)
+    return np.array(sized + loaded + [_with_tail(coordinates, whole, *tail) for tail in _TAILS])
 
 
 class Namer:

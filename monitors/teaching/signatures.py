@@ -13,7 +13,7 @@ TERMS = 6  # for each tag
 # from the baseline; and the standard deviations of the tag, its residual, its step and its step's residual.
 SHIFTS = 4
 NEUTRAL = np.array([0.0, 0, 0, 0, 1, 1, 1, 1])[:, None]  # the profile of a tag to which nothing happened
-_WEIGHTS = np.array([4, 2.5, 1, 2, 1, 7, 2, 2.5])[:, None]
+_WEIGHTS = np.array([4, 2.5, 0.5, 1, 1, 7, 2, 2.5])[:, None]
 _GAIN = 1 / 3  # on a shift, before its arcsinh is taken
 _EVENING = 0.75  # the power of its length by which a signature is divided, so that a weak and noisy one counts for less
 _FLOOR = 0.25  # added to a variance, so that a tag which falls still counts for little

@@ -154,13 +154,17 @@ def _plant_names(cases: list[Case]) -> dict[str, int]:
     sisters = [copy.copy(run.detector).teach(run.rows, [(run.start, run.end, run.kind)]) for run in runs]
     for run in runs:
         others = [place for place, other in enumerate(runs) if other is not run]
-        detector = copy.copy(run.detector)
+        taught, sister = copy.copy(run.detector), copy.copy(run.detector)
         for place in others:
+            other, tags = runs[place], run.detector.feature_names_in_
+            rows = arrange(other.rows, match(tags, other.detector.feature_names_in_))
+            taught.teach(rows, [(other.start, other.end, other.kind)])
             with suppress(ValueError):  # two wells may have few tags in common
-                detector.learn_from(sisters[place])
-        diagnosis = detector.diagnose(run.rows, run.start, run.end)
-        right["residual, first in its ranking"] += diagnosis.ranking[:1] == [run.kind]
-        right["residual, as its name"] += diagnosis.name == run.kind
+                sister.learn_from(sisters[place])
+        for way, detector in (("taught their rows", taught), ("from their models", sister)):
+            diagnosis = detector.diagnose(run.rows, run.start, run.end)
+            right[f"residual {way}, ranked first"] += diagnosis.ranking[:1] == [run.kind]
+            right[f"residual {way}, named"] += diagnosis.name == run.kind
         labels = np.concatenate([np.full(len(runs[place].features), runs[place].kind) for place in others])
         features = np.vstack([runs[place].features for place in others])
         for method, classifier in CLASSIFIERS.items():
@@ -188,13 +192,14 @@ def _real_runs(notebook: Notebook, plants: dict[str, list[Case]]) -> None:
         [{"plant": plant} | row for plant, row in zip([*plants, "all"], [*counts, totals], strict=True)],
         "Each run is set against its own normal data. A classifier's windows vote.",
     )
-    ours, best = totals["residual, first in its ranking"], max(totals[method] for method in CLASSIFIERS)
+    ours, best = totals["residual taught their rows, ranked first"], max(totals[method] for method in CLASSIFIERS)
     said = f"{ours} of {totals['runs']}, against {best}"
     notebook.claim("The default names as many real runs as the best classifier", "-", said, ours >= best)
 
 
 def study(notebook: Notebook) -> None:
     labelled = [folder for folder in notebook.data if any(folder.glob("*/*/truth.*"))]
+    notebook.data = [folder for folder in notebook.data if folder not in labelled]
     if files := notebook.tennessee():
         _tennessee(notebook, files)
     if plants := sibling_cases(find_cases(labelled)):

@@ -93,6 +93,15 @@ def test_one_example_names_a_fault_at_other_sizes_and_loads(kind, pump, shifted,
         assert events_of(detector, stranger)[-1].diagnosis == "unknown"
 
 
+@pytest.mark.parametrize("length", [40, 100, 250])
+def test_a_fault_that_ends_is_named_though_its_alarm_outlasts_it(fitted, shifted, events_of, length):
+    fitted.teach(shifted(2, press=1), [(200, 500, "seal")])
+    rows = shifted(3)
+    rows[100 : 100 + length, 1] += 0.7
+    event = max(events_of(fitted, rows), key=lambda own: own.end - own.start)
+    assert event.end > 110 + length and event.diagnosis == "seal"
+
+
 def test_a_taught_fault_is_found_more_readily_and_hides_nothing(fitted, shifted):
     weak, usual = shifted(3, press=0.045), np.vstack([shifted(seed) for seed in range(20, 30)])
     before = [fitted.decision_function(rows) for rows in (weak, usual)]

@@ -45,6 +45,8 @@ def marks_in(text, table=HOURLY, encoding="utf-8", **options):
         ("start,end,name\n2024-03-02 06:00,2024-03-02 06:00,trip\n", [(30, 31, "trip")]),
         ("2024-03-02T06:00:00.000000,2024-03-02T09:00:00.000000\n", [(30, 33, "fault")]),  # Lookout for Equipment
         ("1709359200,1709370000,seal leak\n", ONE),
+        ("45353.25,45353.375,seal leak\n", ONE),
+        ("#,start,end,name\n1,30,33,seal leak\n", ONE),
         ("start,end,code\n30,33,E12\n", [(30, 33, "E12")]),
         ("start,end,fault code\n30,33,12\n", [(30, 33, "12")]),
     ],
@@ -81,6 +83,7 @@ def test_dates_that_fit_the_data_both_ways_are_not_guessed():
         ("start,end,name\n30,33,a\n40,50,\n", "line 3 has no name"),
         ("start,end,name\n30,33,a\n32,50,normal\n", "'a' on line 2 and 'normal' on line 3 contradict"),
         ("start,end,name\n30,481,a\n", "on line 2 lies outside the data"),
+        ("start,end,name\n#REF!,9,a\n10,20,b\n30,33,c\n", "line 2: '#REF!' is no row number"),
         ("start,end,name\n30,33.5,a\n", "'33.5' is no row number"),
         ("start,end,name\n2023-03-02,2023-03-04,a\n", "not within the data, which goes from 2024-03-01"),
         ("start,end,name\n2024-03-19,2024-03-25,a\n", "not within the data"),

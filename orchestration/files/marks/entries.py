@@ -1,6 +1,9 @@
 """Which cell of a line of marks is the start, the end, the name and the note."""
 
 import re
+import statistics
+from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import polars as pl
@@ -36,10 +39,14 @@ def _shape(cell: str) -> str:
     return "number" if re.fullmatch(f"-?{_NUMBER}", cell) else shape_of(pl.Series([cell]))
 
 
+def _commonest_shape(cells: Sequence[str]) -> str:
+    return statistics.mode([_shape(cell) for cell in islice(filter(None, cells), 9)] or [""])
+
+
 class _Columns:
     def __init__(self, header: list[str], body: list[list[str]]) -> None:
         self.words = [words_of(name) for name in header]
-        self.shapes = [_shape(next(filter(None, cells), "")) for cells in zip(*body, strict=True)]
+        self.shapes = [_commonest_shape(cells) for cells in zip(*body, strict=True)]
 
     def headed(self, role: str, *shapes: str) -> list[int]:
         """The columns of these shapes whose heading says that they have this role."""
@@ -77,10 +84,15 @@ def _edges(row: list[str], places: tuple[list[int], list[int]] | None) -> Edges 
     return Edges(_cells(row, places[0]), _cells(row, places[1])) if places else None
 
 
+def _is_aside(row: list[str]) -> bool:
+    """A blank line or a comment. A spreadsheet's #REF! begins none."""
+    return not any(row) or (row[0].startswith("#") and row[0] != "#" and not any(map(_shape, filter(None, row[1:]))))
+
+
 def entries_of(lines: dict[int, list[str]]) -> tuple[list[Entry], bool]:
     """Also whether it is a table of events, of which only those with something in the column `mark` count."""
     width = max(map(len, lines.values()), default=0)
-    rows = {line: row + [""] * (width - len(row)) for line, row in lines.items() if any(row) and row[0][:1] != "#"}
+    rows = {line: row + [""] * (width - len(row)) for line, row in lines.items() if not _is_aside(row)}
     first = next((line for line, row in rows.items() if any(map(_shape, filter(None, row)))), None)
     require(first, "it has no marks; each line needs a start and an end, as times or as row numbers")
     body = {line: row for line, row in rows.items() if line >= (first or 0)}

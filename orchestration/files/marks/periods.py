@@ -91,10 +91,10 @@ def _row_numbers(edges: Edges) -> tuple[int, int]:
 
 
 def _epochs(entries: list[Entry], table: Table) -> Times | None:
-    """Numbers beyond the last row may be Unix times."""
+    """Numbers that cannot be rows may be Unix times, or a spreadsheet's."""
     with suppress(ValueError):
         numbers = np.array([entry.rows for entry in entries], dtype=float).ravel()
-        return from_numbers(numbers, day_numbers=False) if numbers.min() > len(table.values) else None
+        return from_numbers(numbers) if numbers.min() > len(table.values) or (numbers % 1).any() else None
     return None
 
 
