@@ -1,4 +1,4 @@
-"""Blocks run in order: `python` as code, `sh` as plantsim commands, `toml` and `csv` as the file that a comment names."""
+"""Blocks run in order: `python` as code, `sh` as commands, `toml` and `csv` as the file that a comment names."""
 
 import re
 import runpy
