@@ -1,5 +1,6 @@
 """Arrays and data frames as users hand them over."""
 
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from inspect import currentframe
@@ -18,7 +19,7 @@ _NORMAL_LABELS = {NORMAL, "0", "0.0", "", "none", "nan", "false", "ok"}
 
 def fold(name: str) -> str:
     """The form in which tag names are compared."""
-    return " ".join(name.split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", name).split()).casefold()
 
 
 def match(wanted: Sequence[str], given: Sequence[str]) -> list[int]:

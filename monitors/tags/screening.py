@@ -1,5 +1,6 @@
 """What normal data says about each tag: whether it can be watched, and its level and spread."""
 
+import re
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -17,6 +18,11 @@ from monitors.windows import lagged
 _MOST_MISSING = 0.5
 _STEADY_SHARE = 0.98
 _FEWEST_RISES = 30
+_FEWEST_BATCHES = 5
+_BATCH_NAME = re.compile(
+    r"(?i)\b(?:batch|lot|order|job|campaign|auftrags?|(?:chargen?|heat|run|coil|wafer|serial|cycle)(?= ?\w))"
+    r" ?(?:id|no|nr|num|number|nummer|code)?$"
+)
 _MOST_GLITCHES = 0.01  # the share of a totaliser's steps that may fall
 _FEWEST_SPARSE = 5  # readings that give a sparse tag a range
 _SPARSE_REACH = 4.0  # standard deviations; widened when there are few readings
@@ -43,6 +49,23 @@ def is_totaliser(values: np.ndarray) -> bool:
     return len(rises) >= _FEWEST_RISES and len(falls) <= 1 and bool((falls > 10 * np.median(rises)).all())
 
 
+def is_batch_number(name: str, values: np.ndarray) -> bool:
+    """Whether it numbers batches or orders. Each new one would lie outside its normal range.
+
+    >>> is_batch_number("x", np.arange(60) // 5 + 101), is_batch_number("OrderNo", np.repeat([4711, 23], 30))
+    (True, True)
+    """
+    if (values[:100] % 1 > 0).any() or ((readings := values[~np.isnan(values)]) % 1).any():
+        return False
+    steps = np.diff(readings)
+    is_named = _BATCH_NAME.search(re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).strip())
+    return bool(is_named or (np.count_nonzero(steps) >= _FEWEST_BATCHES and np.isin(steps, (0, 1)).all()))
+
+
+def counts_up(name: str, values: np.ndarray) -> bool:
+    return is_totaliser(values) or is_batch_number(name, values)
+
+
 class Choice(NamedTuple):
     """The tags that are not to be taken as they come, by position."""
 
@@ -56,7 +79,7 @@ def choose_tags(
     """Find the totalisers, apart from those to `keep`; and the angles, unless `angles` names them."""
     kept = set(map(fold, keep))
     readings = [column[~np.isnan(column)] for column in rows.T]
-    totalisers = [tag for tag, name in enumerate(names) if fold(name) not in kept and is_totaliser(readings[tag])]
+    totalisers = [tag for tag, name in enumerate(names) if fold(name) not in kept and counts_up(name, readings[tag])]
     require(len(totalisers) < len(names), "every tag only ever counts up, so there is no normal state to learn")
     if angles is None:
         turning = [tag for tag, name in enumerate(names) if is_angle(name, readings[tag])]
@@ -67,7 +90,7 @@ def choose_tags(
     circling = [tag for tag in turning if goes_round(readings[tag])]
     centres = {tag: circular_mean(readings[tag]) for tag in turning if tag not in circling}
     for tags, words in (
-        (totalisers, "Left out, as they only ever count up"),
+        (totalisers, "Left out, as they only ever count up or number batches"),
         (circling, "Left out, as they are angles that go all the way round"),
         (list(centres), "Taken as angles in degrees, so that 359 lies next to 1"),
     ):

@@ -32,7 +32,7 @@ def inspect(file: Any, **reading: Any) -> dict[str, Any]:
             frame of pandas or Polars, lazy or not. For a live address it gives the source, variables, notes, and
             tags with their present values.
         reading: sheet, header_row, time_column, time_format, time_zone, tag_column, value_column, tags, ignore, good,
-            missing, every, date_order, decimal, encoding and transpose. docs/reading.md says what each does.
+            missing, every, average, date_order, decimal, encoding and transpose. docs/reading.md has each.
 
     Returns:
         rows, variables, start, end, interval (s), missing (cells), layout, cells (how many filled ones became what),

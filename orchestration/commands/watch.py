@@ -85,6 +85,7 @@ def watch(
         if duration is not None
         else None
     )
+    require(not reading.get("average"), "a watch takes each step's latest reading; fit its model without --average")
     if source is None:
         require(ReadOptions(**reading) == ReadOptions() and not method, "for a site, say that under each of its assets")
         settings, name, folder = _site_in(model)

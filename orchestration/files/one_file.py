@@ -50,7 +50,7 @@ def _grid(file: BinaryIO, options: ReadOptions, books: Books) -> Grid | None:
         return None
     if is_workbook(head):
         return read_sheet(_whole(file), options.sheet, books)
-    return Delimited(text_of(file, options.encoding, books))
+    return Delimited(text_of(file, options.encoding, books), books)
 
 
 def _file_columns(file: BinaryIO, options: ReadOptions, labels: str | None, books: Books) -> Columns:

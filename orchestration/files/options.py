@@ -33,6 +33,7 @@ class ReadOptions:
         good: the quality codes or words that mark a good reading, or "any".
         missing: the numbers that stand for "no reading", such as -200.
         every: the step to resample to, such as "1min". Each time takes the latest reading up to it.
+        average: with `every`, each time takes the mean of its step.
         date_order: "dmy", "mdy" or "ymd".
         decimal: the decimal mark, "." or ",".
         encoding: the text encoding, such as "cp1251".
@@ -55,6 +56,7 @@ class ReadOptions:
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     transpose: bool = False
+    average: bool = False
 
     def __post_init__(self) -> None:
         require(self.date_order in (None, "dmy", "mdy", "ymd"), "--date-order must be dmy, mdy or ymd")
@@ -69,6 +71,7 @@ class ReadOptions:
         )
         if self.time_zone is not None and fixed_offset(self.time_zone) is None:
             _check_zone(self.time_zone)
+        require(self.every or not self.average, "--average needs --every, which says over how long")
         self.step()
         self.gap_codes()
 

@@ -83,9 +83,11 @@ def _known_events(detector: Detector, marks: np.ndarray, dead: dict[int, str]) -
 
 def _note_other_rate(normal: float | None, new: float | None, notes: list[str]) -> None:
     if normal and new and abs(math.log(new / normal)) > math.log(_OTHER_RATE):
+        # The slower file may hold means. If it does not, means of the new rows are only the quieter.
+        mend = f"--every {max(normal, new):g}s{' --average' if new < normal else ''}"
         notes.append(
             f"The normal data is sampled every {normal:g} s and the new data every {new:g} s. "
-            f"The false-alarm rate cannot hold at a different rate; learn and judge with --every {max(normal, new):g}s."
+            f"The false-alarm rate cannot hold at a different rate; learn and judge with {mend}."
         )
 
 

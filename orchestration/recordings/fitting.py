@@ -10,7 +10,7 @@ from monitors.columns import by_column
 from monitors.detector import Detector, require_fitted
 from monitors.inputs import arrange, match, split_like
 from monitors.storage import is_stored
-from monitors.tags.screening import is_totaliser
+from monitors.tags.screening import counts_up
 from monitors.training.runs import Thinned, thinned
 from orchestration.errors import InputError, about, require
 from orchestration.files.options import ReadOptions
@@ -80,11 +80,13 @@ def _without_totalisers(normal: Recording, options: ReadOptions, notes: list[str
     """They are no tags of the model at all, so that new data need not have them."""
     table = normal.table
     columns = zip(table.names, table.values.T, strict=True)
-    totalisers = [tag for tag, column in columns if not options.asks_for(tag) and is_totaliser(column)]
+    totalisers = [tag for tag, column in columns if not options.asks_for(tag) and counts_up(tag, column)]
     names = [tag for tag in table.names if tag not in totalisers]
     require(names, f"{normal.name}: every tag only ever counts up, so there is no normal state to learn")
     if totalisers:
-        notes.append(f"Left out, as they only ever count up; --tags keeps them: {listing(totalisers)}.")
+        notes.append(
+            f"Left out, as they only ever count up or number batches; --tags keeps them: {listing(totalisers)}."
+        )
     return names
 
 

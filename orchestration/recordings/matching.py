@@ -1,11 +1,14 @@
 """Finding the normal data's tags in the new data."""
 
+from collections import Counter
 from typing import NamedTuple
 
+import numpy as np
+
 from monitors.detector import Detector
-from monitors.inputs import match
+from monitors.inputs import fold, match
 from orchestration.errors import require
-from orchestration.files.spelling.units import are_alike, converted
+from orchestration.files.spelling.units import are_alike, converted, name_and_unit
 from orchestration.files.table import is_numbered
 from orchestration.recordings.reading import Recording
 from orchestration.wording import listing
@@ -34,7 +37,8 @@ def match_tags(known: KnownTags, new: Recording, notes: list[str]) -> list[str]:
     tags = _spelt_alike(known, new, notes)
     table = new.table
     for column, tag in enumerate(tags):
-        unit, normal_unit = table.unit_of(column), known.units.get(tag)
+        unit = table.unit_of(column) or name_and_unit(table.names[column])[1]
+        normal_unit = known.units.get(tag) or name_and_unit(tag)[1]
         if not unit or not normal_unit or are_alike(unit, normal_unit):
             continue
         values = converted(table.values[:, column], unit, normal_unit)
@@ -46,10 +50,25 @@ def match_tags(known: KnownTags, new: Recording, notes: list[str]) -> list[str]:
     return tags
 
 
+def _positions(known: list[str], given: list[str]) -> list[int]:
+    """Names that differ only in their units are one tag, unless that leaves a choice."""
+    positions = match(known, given)
+    lost = {place: fold(name_and_unit(known[place])[0]) for place, at in enumerate(positions) if at < 0}
+    spare = {at: fold(name_and_unit(given[at])[0]) for at in sorted(set(range(len(given))) - set(positions))}
+    counts = Counter(lost.values()), Counter(spare.values())
+    places = {stem: at for at, stem in spare.items()}
+    for place, stem in lost.items():
+        if counts[0][stem] == counts[1][stem] == 1:
+            units = name_and_unit(known[place])[1], name_and_unit(given[places[stem]])[1]
+            if not all(units) or converted(np.zeros(1), *units) is not None:
+                positions[place] = places[stem]
+    return positions
+
+
 def _spelt_alike(known: KnownTags, new: Recording, notes: list[str]) -> list[str]:
     table = new.table
     transposed = known.origin if known.looks_transposed else new.name if table.looks_transposed else None
-    positions = match(known.names, table.names)
+    positions = _positions(known.names, table.names)
     lacks_names = not table.named or is_numbered(known.names)
     if lacks_names and (transposed or set(known.names) != set(table.names)):
         if table.named and max(positions) >= 0 and not transposed:

@@ -77,7 +77,7 @@ def _cut(given: Input, table: Table) -> Recording:
 def _read(given: Input, options: ReadOptions, date_hint: str | None = None) -> Table:
     """A `Table` has been understood already, and only its tags may still be chosen."""
     if not isinstance(given.source, Table):
-        own = replace(options, tags=None, ignore=None, every=None) if given.is_chosen else options
+        own = replace(options, tags=None, ignore=None, every=None, average=False) if given.is_chosen else options
         return read_table(given.source, own, labels=given.labels, date_hint=date_hint)
     table = given.source
     require(not (given.labels or options.every), f"--labels and --every are not for the rows of {given.name}")

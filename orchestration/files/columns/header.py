@@ -8,7 +8,16 @@ from orchestration.files.books import NoTable
 from orchestration.files.columns.headings import filled_width, fitted_to_columns, two_row_names
 from orchestration.files.containers.grid import Grid
 from orchestration.files.options import is_none
-from orchestration.files.spelling.names import is_time_name, mentions_time
+from orchestration.files.spelling.names import (
+    UNIT_WORDS,
+    is_prose,
+    is_serial_number,
+    is_statistic,
+    is_time_name,
+    labels_settings,
+    mentions_time,
+    words_of,
+)
 from orchestration.files.spelling.patterns import Kind, is_clock, is_number, is_time, kind_of
 from orchestration.files.spelling.states import is_state, means_no_reading
 from orchestration.files.spelling.units import looks_like_a_unit, tidy_unit
@@ -51,6 +60,11 @@ def _unit_share(cells: list[str]) -> float:
     return sum(map(looks_like_a_unit, filled)) / max(len(filled), 1)
 
 
+def _says_little(cell: str) -> bool:
+    """Of what a column measures."""
+    return is_statistic(cell) or is_serial_number(cell)
+
+
 class _Head:
     """The first rows, all of one width."""
 
@@ -79,7 +93,9 @@ class _Head:
         cells = [cell for cell in self.over(row, "number") if cell]
         numbers = sum(map(is_number, cells))
         if not self.is_timed:
-            return bool(cells) and 2 * numbers >= len(cells)
+            words = [cell for cell in cells if not is_number(cell)]
+            # Half and half, they may be settings with their names.
+            return 2 * numbers > len(cells) or (0 < numbers == len(words) and self._are_status_words(words, row))
         if not any(map(is_time, self.over(row, "time"))):
             return False
         if numbers or not cells or self._are_status_words(cells, row):
@@ -98,9 +114,10 @@ class _Head:
         kinds: tuple[Kind, ...] = ("number", "text", "time") if self.kinds.count("time") > 1 else ("number", "text")
         cells = self.over(row, *kinds) or self.over(row, "time")
         clocks_are_names = sum(map(is_clock, self.over(row, "number"))) > max(2, self.kinds.count("number") / 2)
-        worth = {"": 0, "text": 1, "number": 1 if names_time else 0.5, "time": 1 if clocks_are_names else 0}
-        distinct = sum(worth[kind_of(cell)] for cell in set(cells))
-        repeated = sum(worth[kind_of(cell)] for cell in cells) - distinct
+        by_kind = {"": 0, "text": 1, "number": 1 if names_time else 0.5, "time": 1 if clocks_are_names else 0}
+        worth = {cell: min(by_kind[kind_of(cell)], 0.5 if _says_little(cell) else 1) for cell in cells}
+        distinct = sum(worth.values())
+        repeated = sum(map(worth.__getitem__, cells)) - distinct
         return (distinct + 0.6 * repeated) / len(cells)
 
     def score(self, row: int, data_row: int) -> float | None:
@@ -109,10 +126,11 @@ class _Head:
         over_times = self.over(row, "time")
         names_time = any(map(mentions_time, over_times))
         coverage = self._coverage(row, names_time)
-        if coverage < 0.2 or (coverage < 0.5 and not names_time and filled_width(cells) < 2):
+        if is_prose(cells) or coverage < 0.2 or (coverage < 0.5 and not names_time and filled_width(cells) < 2):
             return None
         is_cut_off = any(filled_width(later) < min(2, len(cells)) for later in self.rows[row + 1 : data_row])
-        is_setting = cells[0].endswith((":", "=")) or any(is_time(cell) and not is_clock(cell) for cell in cells)
+        is_setting = cells[0].endswith((":", "=")) or (self.kinds[0] == "time" and labels_settings(cells[0]))
+        is_setting = is_setting or any(is_time(cell) and not is_clock(cell) for cell in cells)
         return (
             coverage
             + (0.3 if any(map(is_time_name, over_times)) else 0.25 * names_time)
@@ -145,15 +163,42 @@ class _Head:
         counted = any(cells == [str(first + index) for index in range(len(cells))] for first in (0, 1))
         return counted and len(cells) > 1 and not all(cell.isdigit() for row in self.rows[1:4] for cell in row)
 
+    def _may_join(self, upper: int, lower: int) -> bool:
+        """Neighbours may, and so may any full row with one that says Min, Max and so on."""
+        pair = self.over(upper, "number"), self.over(lower, "number")
+        if lower - upper == 1:
+            return _unit_share(self.rows[lower]) <= 0.5
+        is_full = all(all(cells) and _unit_share(cells) <= 0.5 for cells in pair)
+        return is_full and any(all(map(is_statistic, cells)) for cells in pair)
+
     def names(self, row: int, first_data_row: int) -> tuple[list[str], list[int]]:
         """The row's cells, and the rows they come from: if they repeat or leave gaps, a second row may tell more."""
         cells = self.over(row, "number", "text")
         if len(set(cells) - {""}) < len(cells):
-            for upper, lower in ((row - 1, row), (row, row + 1)):
-                is_pair = upper >= 0 and lower < first_data_row and _unit_share(self.rows[lower]) <= 0.5
-                if is_pair and (joined := two_row_names(self.rows[upper], self.rows[lower], self.kinds)):
+            for other in sorted(set(range(first_data_row)) - {row}, key=lambda other: (abs(other - row), other)):
+                upper, lower = sorted((other, row))
+                if self._may_join(upper, lower) and (
+                    joined := two_row_names(self.rows[upper], self.rows[lower], self.kinds)
+                ):
                     return joined, [upper, lower]
         return self.rows[row], [row]
+
+    def unit_row(self, name_rows: list[int], first_data_row: int) -> int | None:
+        """Any row below the names that has the most units; above them, only one that is plainly of units."""
+
+        def count(row: int) -> float:
+            cells = self.over(row, "number")
+            return sum(map(looks_like_a_unit, cells)) + 0.5 * bool(UNIT_WORDS.fullmatch(words_of(self.rows[row][0])))
+
+        def may_serve(row: int) -> bool:
+            cells = [cell for cell in self.over(row, "number") if cell]
+            if row in name_rows or not cells or is_prose(self.rows[row]):
+                return False
+            if row > name_rows[-1]:
+                return count(row) > 0 or not (all(map(_says_little, cells)) or labels_settings(self.rows[row][0]))
+            return 2 * count(row) > self.kinds.count("number") and (count(row) > 1 or row > name_rows[0])
+
+        return max(filter(may_serve, range(first_data_row)), key=count, default=None)
 
     def first_data_row(self, names_row: int | None) -> int:
         for row in range(0 if names_row is None else names_row + 1, len(self.rows)):
@@ -193,8 +238,7 @@ def find_header(grid: Grid, given_line: int | str | None) -> Header:
 
     names, name_rows = head.names(names_row, first)
     names, shift = fitted_to_columns(names, len(grid.head[names_row]), head.kinds, grid.head[first:])
-    below = [row for row in range(name_rows[-1] + 1, first) if any(head.over(row, "number"))]
-    unit_row = max(below, key=lambda row: sum(map(looks_like_a_unit, head.rows[row])), default=None)
+    unit_row = head.unit_row(name_rows, first)
     units = head.blank if unit_row is None else head.rows[unit_row]
     if shift and not units[-1]:
         units = ["", *units[:-1]]

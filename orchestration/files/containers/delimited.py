@@ -11,8 +11,9 @@ import numpy as np
 import polars as pl
 
 from orchestration.errors import require
-from orchestration.files.books import NoTable
+from orchestration.files.books import Books, NoTable
 from orchestration.files.containers.grid import HEAD_LINES, Piece, Plain, Rows, blanks_as_null
+from orchestration.files.containers.interrupted import Mended, without_zeros
 from orchestration.files.containers.spaced import tabbed
 from orchestration.files.containers.text import REWRITTEN, Text, count_line_feeds
 from orchestration.files.limits import MOST_COLUMNS, check_memory, check_size
@@ -24,6 +25,7 @@ _LONGEST_CELL = 2**16
 _PADDING = b' \t\r\v\f"'
 _LONGEST_LINE = 2**23
 _MOST_LINES_IN_A_CELL = 30
+_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]|(?:\0[^\0]{1,40}){3}")  # unlike the zero bytes of a power cut
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -52,14 +54,14 @@ def _separator(lines: list[str]) -> str:
     return " " if one_column and "," not in lines[0] else ","
 
 
-def _first_lines(text: Text) -> list[str]:
+def _first_lines(text: Text | Mended) -> list[str]:
     lines: list[str] = []
     size = 0
     for line in (line for piece in text.pieces() for line in io.BytesIO(piece)):
-        if size < 4096 and b"\0" in line[: 4096 - size]:
+        if size < 4096 and b"\0" in line[: 4096 - size] and _BINARY.search(b"".join(map(str.encode, lines)) + line):
             raise NoTable("it is not a table; save it as CSV, xlsx or Parquet")
         require(len(line) < _LONGEST_LINE, f"line {len(lines) + 1} is longer than the limit of 8 MB")
-        lines.append(line.decode())
+        lines.append(without_zeros(line.decode()))
         size += len(line)
         if len(lines) == HEAD_LINES or size >= (_HEAD_BYTES if len(lines) < 50 else 2**22):
             break
@@ -94,7 +96,7 @@ def _rows(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
         first += count
 
 
-def _chunks(text: Text, start: int, width: int) -> Iterator[tuple[bytes, int]]:
+def _chunks(text: Mended, start: int, width: int) -> Iterator[tuple[bytes, int]]:
     """The text from a byte on, cut between rows into chunks of not too many cells; each with its line feeds."""
     rest = b""
     for piece in text.pieces():
@@ -144,7 +146,7 @@ def _are_plain(cells: pl.DataFrame, chunk: bytes, mark: str) -> bool:
 class Delimited:
     """A text table, as a `Grid`."""
 
-    def __init__(self, text: Text) -> None:
+    def __init__(self, text: Text, books: Books) -> None:
         lines = _first_lines(text)
         if not any(map(str.strip, lines)) and not any(piece.strip() for piece in text.pieces()):
             raise NoTable("it is empty")
@@ -152,13 +154,17 @@ class Delimited:
         self._separator = _separator([line for line in lines if line.strip()] or [""])
         if self._separator == " ":
             check_memory(2 * sum(map(len, text.pieces())))
-            text, self._separator = Text(io.BytesIO(tabbed(b"".join(text.pieces())))), "\t"
+            unzeroed = Mended(text, " ", [])
+            text, self._separator = Text(io.BytesIO(tabbed(b"".join(unzeroed.pieces())))), "\t"
             lines = _first_lines(text)
+            unzeroed.enter(books)
+        self._text = Mended(text, self._separator, lines)
+        lines = _first_lines(self._text)
         starts, rows = zip(*_rows(lines or [""], self._separator), strict=True)
         self.head = list(rows)
         self.head_lines = [start + 1 for start in starts]
-        self.most_rows = sum(map(count_line_feeds, text.pieces())) + 1
-        self._text = text
+        self.most_rows = sum(map(count_line_feeds, self._text.pieces())) + 1
+        self._text.enter(books)
         self._line_starts = np.cumsum([0, *(len(line.encode()) for line in lines)])
 
     def body(self, first_row: int) -> Iterator[Piece]:

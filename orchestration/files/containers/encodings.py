@@ -100,6 +100,7 @@ def _guess_encoding(file: BinaryIO, head: bytes, books: Books) -> str | None:
     for mark, name in _MARKS:
         if head.startswith(mark):
             return name
+    head = re.sub(rb"(?:\0\0){2,}", b"", head)  # as a power cut leaves them
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     sample = _foreign_sample(file)

@@ -69,7 +69,7 @@ class _Shape:
                 for at in self._clocks:
                     names.insert(at, "")
                 return names
-        if len(phrases) == 1 and len(words) > self.width + 1:  # a title
+        if len(phrases) == 1 and len(words) > self.width:  # a title
             return phrases
         if self._spans and len(phrases) > 1 and not (self._has_labels and len(words) == self.width - 1):
             return _by_place(line, _PHRASE if len(words) > self.width else _CELL, self._spans) or words

@@ -13,14 +13,9 @@ from monitors.tags.sentinels import is_sentinel
 from orchestration.files.columns.column import Column
 from orchestration.files.options import ReadOptions, as_list
 from orchestration.files.spelling.names import is_flag_name, words_of
-from orchestration.files.spelling.states import states_of
+from orchestration.files.spelling.states import BAD, BROKEN, states_of
 
 _GOOD = re.compile(r"(?i)^(?:good|ok$|okay|valid|gut|gültig|bon(?:ne)?$|g$|pass|normal$|(?:opc_)?quality_good)")
-_BAD = re.compile(r"(?i)bad|uncertain|questionable|suspect|doubtful|invalid|schlecht|ungültig|unsicher|mauvais|^[bu]$")
-_BROKEN = re.compile(
-    r"(?i)fail|fault|err|timeout|stale|comm|no ?data|not ?(?:connected|ok|valid|good)|^nok$|disconnected|offline"
-    r"|out ?of ?serv|missing|scan off|unavailable|calibrat|maint|störung|fehler"
-)
 _MARKS_BAD = re.compile(r"\b(?:questionable|flags?)\b")
 _MARKS_GOOD = re.compile(r"\b(?:valid|validity|gültig|good)\b")
 _ONLY_INFORMS = re.compile(r"\b(?:substituted|annotated)\b")
@@ -43,21 +38,24 @@ def _rows_with(column: Column, words: list[str]) -> np.ndarray:
     return column.text.is_in(words).fill_null(False).to_numpy()
 
 
-def _from_words(column: Column) -> Flags | None:
+def _from_words(column: Column, readings: np.ndarray) -> Flags | None:
     name = words_of(column.name)
     if states := states_of(column.words):
         if not {word.casefold() for word in states} <= {"true", "false", "yes", "no"}:
             return None
         bad_state = 1 if _MARKS_BAD.search(name) else 0
         return Flags(column, _rows_with(column, [word for word in states if states[word] == bad_state]), [], False)
-    good = [word for word in column.words if _GOOD.match(word)]
-    bad = [word for word in column.words if word not in good and (_BAD.search(word) or _BROKEN.search(word))]
+    good = [word for word in column.words if _GOOD.match(word.strip("{}[]()<> "))]
+    bad = [word for word in column.words if word not in good and re.search(f"(?i){BAD}|{BROKEN}", word)]
+    if good and readings[_rows_with(column, good)].all():  # so is whatever only ever comes with a zero
+        others = [word for word in column.words if word not in good + bad and word != "..."]
+        bad += [word for word in others if (readings[_rows_with(column, [word])] == 0).all()]
     unknown = [word for word in column.words if word not in good + bad]
     if not good and column.filled < len(column.numbers) / 2:  # only the readings in doubt have a mark
         return Flags(column, column.is_filled, [], False)
     if not good and not bad:
         return None
-    plain = sum(count for word, count in column.words.items() if _BAD.search(word) or word.lower().startswith("good"))
+    plain = sum(count for word, count in column.words.items() if re.search(f"(?i){BAD}|^good|^{{ok}}", word))
     is_certain = 2 * plain > column.filled and any(len(word) > 1 for word in good + bad)
     return Flags(column, _rows_with(column, bad), unknown, is_certain)
 
@@ -129,7 +127,7 @@ def read_flags(column: Column, readings: np.ndarray, options: ReadOptions) -> Fl
     is_named = is_flag_name(column.name)
     if is_named and _ONLY_INFORMS.search(words_of(column.name)):
         return Flags(column, np.zeros(len(readings), bool), [], False)
-    flags = _from_words(column) if column.is_text else _from_numbers(column, readings) if is_named else None
+    flags = _from_words(column, readings) if column.is_text else _from_numbers(column, readings) if is_named else None
     if flags is None and is_named and good and column.text.str.to_lowercase().is_in(good).any():
         flags = Flags(column, None, [], True)
     if flags is None or not (is_named or flags.is_certain):

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from monitors.inputs import fold
+from orchestration.errors import require
 from orchestration.files.columns.column import Column, Columns
 from orchestration.files.options import ReadOptions
 from orchestration.files.roles.time_columns import TimeSource, main_source, shape, time_sources
@@ -88,9 +89,25 @@ class Survey:
             and max((gaps == 1).mean() for gaps in (steps, -steps, np.diff(np.sort(numbers.clip(-1e300, 1e300))))) > 0.9
         ):
             return COUNTS
-        if names.is_time_name(column.name) and (steps >= 0).all():
+        if (names.is_time_name(column.name) and (steps >= 0).all()) or self._is_own_axis(column):
             return COUNTS
         return COUNTS if column is self.table.columns[0] and self._labels_the_rows(column, steps, is_whole) else ""
+
+    def _is_own_axis(self, column: Column) -> bool:
+        """Whether it is one of several rising columns of one name, that each stand before a tag."""
+        columns = self.table.columns
+        places = [place for place, other in enumerate(columns) if other.name == column.name != ""]
+        if self.main or len(places) < 2 or np.diff(places).min() < 2:
+            return False
+        axes = [columns[place].numbers[~np.isnan(columns[place].numbers)] for place in places]
+        if not all(len(axis) > 3 and (np.diff(axis) > 0).all() for axis in axes):
+            return False
+        shortest = min(map(len, axes))
+        require(
+            all((np.abs(axis[:shortest] - axes[0][:shortest]) < np.diff(axes[0]).min()).all() for axis in axes),
+            f"its columns {column.name!r} give each tag other times, with no dates; export the tags at one rate",
+        )
+        return True
 
     def _labels_the_rows(self, first: Column, steps: np.ndarray, is_whole: bool) -> bool:
         """Whether the first column is an axis, or the index of a data frame from which some rows were picked."""

@@ -11,7 +11,14 @@ from orchestration.errors import InputError, require
 from orchestration.files.columns.column import Column, Columns
 from orchestration.files.options import ReadOptions, is_none
 from orchestration.files.spelling import names
-from orchestration.files.spelling.times import Times, from_format, from_numbers, from_text, shape_of
+from orchestration.files.spelling.times import (
+    Times,
+    from_format,
+    from_numbers,
+    from_text,
+    shape_of,
+    with_midnights_in_order,
+)
 
 _PARTS = {
     "year": "year|yr|yyyy|yy|jahr|año|année",
@@ -36,8 +43,9 @@ class TimeSource:
 
     @cached_property
     def times(self) -> Times:
-        if self.known is not None:
-            return self.known
+        return with_midnights_in_order(self.known or self._parsed())
+
+    def _parsed(self) -> Times:
         dates, *others = self.columns
         clocks = next((column.text for column in others if column.is_text), None)
         text = dates.text

@@ -12,6 +12,7 @@ from orchestration.files.columns.column import count_words
 from orchestration.files.options import ReadOptions
 from orchestration.files.roles.companions import Measured
 from orchestration.files.series.block import count_readings
+from orchestration.files.spelling.numbers import BOUND
 from orchestration.files.spelling.states import states_of
 from orchestration.files.spelling.units import converted, is_base, is_known, tidy_unit
 from orchestration.wording import listing
@@ -126,6 +127,12 @@ def readings_of(name: str, measured: Measured, rows: np.ndarray | None, options:
     values = column.numbers.copy() if rows is None else column.numbers[rows]
     texts = _texts_in(measured, rows)
     if len(texts):
+        bounds = texts.filter(pl.col("text").str.contains(BOUND))["row"].to_numpy()
+        books.note(
+            "Readings beyond their instrument's range, such as >2, were taken to lie at its end: {count}, of {names}.",
+            count_readings(values[bounds]),
+            [name],
+        )
         _read_words(name, values, texts, books)
     _heed_flags(measured, rows, values, books)
     if codes := options.gap_codes():

@@ -6,7 +6,7 @@ from orchestration.errors import require
 from orchestration.files.books import Books
 from orchestration.files.options import ReadOptions
 from orchestration.files.series.block import Block
-from orchestration.files.series.grid import on_common_times
+from orchestration.files.series.grid import hold_set_points, on_common_times
 from orchestration.files.series.joining import families, named_by_file, on_one_clock, stacked
 from orchestration.files.series.repeats import ordered
 from orchestration.files.table import GAP_STEPS
@@ -61,11 +61,14 @@ def one_table(blocks: list[Block], options: ReadOptions, books: Books, *, is_dat
     joined = [
         ordered(stacked(group, books), books, is_resampled=every is not None, is_dated=is_dated) for group in groups
     ]
+    for block, _ in joined:
+        if block.is_table:
+            hold_set_points(block, books)
     if len(joined) == 1 and joined[0][0].is_table and every is None:
         whole = joined[0][0]
     else:
         require(len(joined) == 1 or blocks[0].labels is None, "labels need a table with one row per time")
-        whole = on_common_times(joined, every, books, is_dated)
+        whole = on_common_times(joined, every, books, is_dated=is_dated, average=options.average)
     if is_dated:
         _note_gaps(whole, books)
     else:

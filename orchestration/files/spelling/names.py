@@ -36,6 +36,15 @@ FLAG_WORDS = re.compile(
 )
 UNIT_WORDS = re.compile(r"\b(?:(?:eng|engineering) ?)?(?:units?|uom|einheit|unité|unidad)\b(?: of measure\w*)?")
 _LABEL = re.compile(r"\b(?:label|class|fault|anomaly|attack|target|comment|note|remark)s?\b")
+_STATISTIC = re.compile(
+    r"(?i)(?:min|max)(?:imum)?\.?|avg|ave(?:rage)?|mean|median|smp|sample|inst(?:ant\w*)?|meas|std|stdev|tot(?:al)?|sum"
+    r"|last|raw|rms|mittel(?:wert)?"
+)
+_SERIAL_NUMBER = re.compile(
+    r"(?i)(?:s/?n[\s:#-]*\w*\d\w*|[a-z]{0,3}[-#]?\d{6,}[\w-]*|(?=.*\d)[\da-f]{2}(?:[-:]?[\da-f]{2}){4,})"
+)
+_SETTING_LABEL = re.compile(r"\b(?:serial|s n|sn|seriennummer|model|firmware|address|range|calibrat\w*|data type)\b")
+_SMALL_WORD = re.compile(r"the|was|were|are|is|of|by|with|and|for|this|that|after|during|der|die|das|und|wurde|mit")
 
 
 def words_of(name: str) -> str:
@@ -97,3 +106,31 @@ def is_flag_name(name: str) -> bool:
 
 def is_label_name(name: str) -> bool:
     return bool(_LABEL.search(words_of(name)))
+
+
+def is_statistic(cell: str) -> bool:
+    """Whether it says how a reading was taken, as `Min` does, and not of what."""
+    return bool(_STATISTIC.fullmatch(cell))
+
+
+def is_serial_number(cell: str) -> bool:
+    return bool(_SERIAL_NUMBER.fullmatch(cell))
+
+
+def labels_settings(cell: str) -> bool:
+    """Whether a header's row that begins with it holds no names."""
+    return bool(_SETTING_LABEL.search(words_of(cell))) and not mentions_time(cell)
+
+
+def is_prose(cells: list[str]) -> bool:
+    """Whether they are a sentence that was cut at its spaces or commas."""
+    filled = [cell for cell in cells if cell]
+    words = " ".join(filled).split()
+    if len(words) < 3 or any(map(is_time_name, filled)):
+        return False
+    is_sentence = re.search(r"\w[.!:]$", words[-1]) and any(map(_SMALL_WORD.fullmatch, words))
+    return bool(is_sentence or any(map(_SMALL_WORD.fullmatch, filled)))
+
+
+def is_set_point_name(name: str) -> bool:
+    return bool(re.search(r"\b(?:sp|set ?point|set value|soll\w*|target|consigne)\b", words_of(name)))

@@ -25,7 +25,11 @@ _COMPACT = r"^\d{8}[T _]\d\d:?\d\d"
 # As "Mon May 13 08:00:00 CEST 2024", and as "08:00 13/05/2024".
 YEAR_LAST = r"^(?:[A-Za-z]{3},? )?([A-Za-z]{3}) +(\d{1,2}) (\d\d:\d\d:\d\d(?:\.\d+)?(?: [A-Z]{3,4})?) (\d{4})$"
 CLOCK_FIRST = r"^(\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AP]M)?),? (\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4})$"
-TIME_PATTERNS = (MOMENT, CLOCK, _COMPACT, YEAR_LAST, CLOCK_FIRST)
+NO_YEAR = (
+    r"^(\d{1,2}|[A-Za-z]{3,9})([-/. ])(\d{1,2}|[A-Za-z]{3,9})\.?,?\s+(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?)$"
+)
+TIME_PATTERNS = (MOMENT, CLOCK, _COMPACT, YEAR_LAST, CLOCK_FIRST, NO_YEAR)
+BRACED_STATUS = r"\s*\{[^{}]*\}(?: @ \w+)?$"
 _NUMBER = re.compile(
     r"[-+\u2212\u2013(]? ?(?:\d(?:[\d.,'\u2019]|\s\d)*|[.,]\d+)(?:[eEdD][-+]?\d+)?[-)]?"
     r"(?:\s[^\s\d]\S{0,11}|(?P<attached>[^\s\d]\S{0,11}))?"
@@ -43,8 +47,12 @@ def is_clock(cell: str) -> bool:
     return len(cell) <= _LONGEST_VALUE and bool(re.match(CLOCK, cell.strip()))
 
 
+def _bare(cell: str) -> str:
+    return re.sub(BRACED_STATUS, "", cell.strip().lstrip("'=").strip('"')).lstrip("<>=≤≥ ")
+
+
 def is_number(cell: str) -> bool:
-    found = len(cell) <= _LONGEST_VALUE and _NUMBER.fullmatch(cell.strip().lstrip("'=").strip('"'))
+    found = len(cell) <= _LONGEST_VALUE and _NUMBER.fullmatch(_bare(cell))
     return bool(found and (not found["attached"] or is_known(found["attached"])))
 
 

@@ -36,6 +36,13 @@ _NO_READING = re.compile(
     r"|no (?:data|good data|result|sample|value).*|i/o timeout|comm fail|scan off|shutdown|pt created|intf shut"
     r"|calc failed|configure|not connect.*|out of serv.*|over ?range|under ?range|invalid|\[-?\d+\].*)$"
 )
+# What a status says of a reading that is in doubt, and of a sensor that is out of order. Case does not count.
+BAD = r"bad|uncertain|questionable|suspect|doubtful|invalid|schlecht|ungültig|unsicher|mauvais|^[bu]$"
+BROKEN = (
+    r"fail|fault|err(?:or|\b|\d)|timeout|stale|comm|no ?data|not ?(?:connected|ok|valid|good)|^nok$|disconnected"
+    r"|offline|out ?of ?serv|missing|scan off|unavailable|calibrat|maint|störung|fehler"
+    r"|[{\[(,] ?(?:down|disabled|null)\b"
+)
 
 
 def means_no_reading(word: str) -> bool:

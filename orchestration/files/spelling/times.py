@@ -9,7 +9,7 @@ import polars as pl
 
 from orchestration.errors import InputError, require
 from orchestration.files.options import fixed_offset
-from orchestration.files.spelling.patterns import CLOCK, CLOCK_FIRST, MOMENT, YEAR_LAST
+from orchestration.files.spelling.patterns import CLOCK, CLOCK_FIRST, MOMENT, NO_YEAR, YEAR_LAST
 
 _MONTHS = ("jan ene gen jän", "feb fév fev", "mar mär mrz mrt maa", "apr avr abr", "may mai mei mag", "jun juin giu")
 _LATER_MONTHS = ("jul juil lug", "aug aoû aou ago", "sep set", "oct okt ott out", "nov", "dec dez déc dic")
@@ -50,6 +50,8 @@ def _spelled_out(cells: pl.Series) -> pl.Series:
     cells = cells.str.strip_chars().str.replace(
         r"^(\d{4})(\d\d)(\d\d)[T _]?(\d\d):?(\d\d):?(\d\d)?", "$1-$2-$3 $4:$5:$6"
     )
+    has_leap_day = cells.str.contains(r"(?i)^(?:0?2\D29|29\D0?2|29\Dfeb\w*|feb\w*\D29)\W").any()
+    cells = cells.str.replace(NO_YEAR, f"${{1}}${{2}}${{3}}${{2}}{2000 if has_leap_day else 2001} $4")
     cells = cells.str.replace(YEAR_LAST, "$2 $1 $4 $3").str.replace(CLOCK_FIRST, "$2 $1")
     return cells.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", "$1-$2-$3").str.replace(r":$", "")
 
@@ -181,6 +183,40 @@ def _plain_iso(cells: pl.Series) -> np.ndarray | None:
     return None if times.null_count() else times.to_numpy()
 
 
+def _with_new_years(days: np.ndarray) -> np.ndarray:
+    """Dates of one year, in which a step from December to January leads to the next."""
+    known = np.flatnonzero(~np.isnat(days))
+    if not len(known):
+        return days
+    year = days[known[0]].astype("M8[Y]")
+    length, days = (year + 1).astype("M8[D]") - year.astype("M8[D]"), days.copy()
+    steps = np.diff(days[known], prepend=days[known[0]]) / length
+    days[known] += np.cumsum(np.sign(-steps) * (np.abs(steps) > 0.8)).astype(int) * length
+    return days
+
+
+def with_midnights_in_order(times: Times) -> Times:
+    """Some loggers write the midnight that ends a day as 00:00 of that day. The rows round it show that."""
+    known = np.flatnonzero(~np.isnat(times.values))
+    steps = np.diff(times.values[known]).astype(np.int64)
+    if not (steps < 0).any() or not (steps > 0).any():
+        return times
+    known = known[::-1] if (steps < 0).sum() > (steps > 0).sum() else known
+    values = times.values[known]
+    is_new = np.append(True, values[1:] != values[:-1])
+    moments = values[is_new]
+    days, next_days = moments.astype("M8[D]"), moments.astype("M8[D]") + 1
+    follows_its_day = np.append(False, days[:-1] == days[1:])
+    is_last_step = len(moments) > 2 and next_days[-1] - moments[-2] == moments[-2] - moments[-3]
+    leads_on = np.append(days[1:] == next_days[:-1], is_last_step) & np.append(moments[1:] > next_days[:-1], True)
+    is_late = (moments == days) & follows_its_day & leads_on
+    if not is_late.any():
+        return times
+    mended = times.values.copy()
+    mended[known[is_late[np.cumsum(is_new) - 1]]] += np.timedelta64(1, "D")
+    return times._replace(values=mended, note=f"{times.note} 00:00 was taken as the end of its day.".strip())
+
+
 def from_text(cells: pl.Series, clocks: pl.Series | None, heading: str, order: str | None, hint: str | None) -> Times:
     """Times from a column of dates with or without clock times, which `clocks` may add."""
     if clocks is None and (plain := _plain_iso(cells)) is not None:
@@ -206,6 +242,9 @@ def from_text(cells: pl.Series, clocks: pl.Series | None, heading: str, order: s
         candidate: np.where(iso.fill_null(False), _dates(parts, "ymd"), _dates(parts, candidate))
         for candidate in orders
     }
+    if clocks is None and cells.str.strip_chars().str.contains(NO_YEAR).all():
+        dates = {candidate: _with_new_years(days) for candidate, days in dates.items()}
+        notes.append("The dates have no year, so the years that are shown are made up.")
     chosen, reason = _settle({candidate: days + clock for candidate, days in dates.items()}, parts, heading, hint)
     wrong = np.isnat(dates[chosen]) & parts["a"].is_not_null().to_numpy()
     if wrong.any():

@@ -89,6 +89,16 @@ def tidy_unit(cell: str) -> str:
     return "" if re.fullmatch(r"(?i)[-\u2013\u2014]*|none|n/a", unit) else unit
 
 
+def name_and_unit(name: str) -> tuple[str, str]:
+    """A name without the known unit at its end, and that unit.
+
+    >>> name_and_unit("temp (°F)"), name_and_unit("Flow, l/min"), name_and_unit("pump (2)")
+    (('temp', '°F'), ('Flow', 'l/min'), ('pump (2)', ''))
+    """
+    parts = re.fullmatch(r"(.+?)\s*(?:[(\[]([^()\[\]]+)[)\]]|, (\S+))", name[:200])
+    return (parts[1], unit) if parts and is_known(unit := parts[2] or parts[3]) else (name, "")
+
+
 def is_base(symbol: str) -> bool:
     unit = _look_up(symbol)
     return unit is not None and unit.size == 1 and unit.zero == 0

@@ -49,6 +49,7 @@ async def _histories(connection: Connection, options: ReadOptions, start: int, e
 
 
 def history_table(connection: Connection, options: ReadOptions, stretch: str | None) -> pl.DataFrame:
+    require(not options.average, "--average is for files; a server's history is read as a watch would see it")
     try:
         found = asyncio.run(_histories(connection, options, *_range(stretch)))
     except FAILURES as error:
