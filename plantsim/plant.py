@@ -74,9 +74,14 @@ class Plant:
         """Everything a fault can act on."""
         return [signal.name for signal in (*self.sensors, *self.actuators, *self.parameters)]
 
+    def _why_no_target(self, name: str) -> str:
+        """For a name that the plant knows, and that no fault can act on."""
+        return ""
+
     def check_fault(self, fault: Fault) -> None:
         """Raise ValueError if this plant cannot have the fault."""
-        require(fault.target in self.targets, unknown("target", fault.target, self.targets))
+        if fault.target not in self.targets:
+            raise ValueError(self._why_no_target(fault.target) or unknown("target", fault.target, self.targets))
         require(
             fault.kind != "dropout" or self.targets.index(fault.target) < len(self.sensors),
             f"only a sensor can drop out, and {fault.target!r} is not one; use 'frozen', or 'gain' with size = -1",

@@ -24,10 +24,10 @@ def fetched(given: Input, options: ReadOptions, *, is_normal: bool) -> Input:
 
         address = Address.of(given.source)
         require(address.scheme == "opc.tcp", "a broker keeps no history; let `plantsim watch` store some, or export it")
-        frame = optional_module("live.feeds.opcua_history").history_table(
+        frame, notes = optional_module("live.feeds.opcua_history").history_table(
             plain_connection(given.source), options, given.rows
         )
-        return given._replace(source=frame, description=str(address), rows=None, is_chosen=True)
+        return given._replace(source=frame, description=str(address), rows=None, is_chosen=True, notes=notes)
     if folder := watch_folder(given):
         from orchestration.live.stored import Stored
 

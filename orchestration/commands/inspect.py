@@ -19,7 +19,7 @@ def _number(value: float) -> float | None:
 
 
 def _live(source: str, options: ReadOptions) -> dict[str, Any]:
-    tags, notes = source_module(source).listed(plain_connection(source))
+    tags, notes = source_module(source).listed(plain_connection(source)._replace(read=options))
     tags = [tag | {"value": _number(tag["value"])} for tag in tags if options.wants(tag["name"])]
     return {"source": str(Address.of(source)), "variables": [tag["name"] for tag in tags], "tags": tags, "notes": notes}
 

@@ -36,10 +36,12 @@ class Episodes:
         self._cohorts: list[_Cohort] = []
         self._watch(np.arange(lanes))
 
-    def _fresh(self, count: int) -> tuple[PlantStream, Injector]:
-        lanes, self._begun = range(self._begun, self._begun + count), self._begun + count
-        stream = PlantStream(self._unit.plant, self._seed, lanes, "run", self._unit.vary)
-        injector = Injector(self._faults, self._seed, lanes)
+    def _fresh(self, count: int, own_seed: int | None = None) -> tuple[PlantStream, Injector]:
+        seed, lanes = own_seed, range(count)
+        if seed is None:
+            seed, lanes, self._begun = self._seed, range(self._begun, self._begun + count), self._begun + count
+        stream = PlantStream(self._unit.plant, seed, lanes, "run", self._unit.vary)
+        injector = Injector(self._faults, seed, lanes)
         stream.sense(injector.effects(0, 1))
         return stream, injector
 
@@ -73,8 +75,9 @@ class Episodes:
         self._cohorts = [*(cohort for cohort in self._cohorts if cohort.is_running.any()), new]
         self._score(new)
 
-    def restart(self, rows: np.ndarray) -> None:
-        stream, injector = self._fresh(len(rows))
+    def restart(self, rows: np.ndarray, own_seed: int | None = None) -> None:
+        """With the next episodes, or with the first of another seed."""
+        stream, injector = self._fresh(len(rows), own_seed)
         self._stream.state = spliced(self._stream.state, rows, len(self.now), stream.state)
         self._injector.replace_lanes(rows, injector)
         self.now[rows] = 0

@@ -35,7 +35,9 @@ class PlantVectorEnv(VectorEnv):
         reward: Reward | None = None,
         scores: bool = False,
         overrides: Mapping[str, Any] | None = None,
+        render_mode: None = None,
     ) -> None:
+        require(render_mode is None, "a plant is not drawn, so render_mode must be None")
         loaded = load(scenario, Scenario, overrides)
         settings = loaded.settings
         self.num_envs = settings.lanes if num_envs is None else num_envs
@@ -86,9 +88,15 @@ class PlantVectorEnv(VectorEnv):
             for name, values in episodes.signals().items():
                 self._first[name][rows] = values[rows]
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict]:
-        """With a seed, the episodes begin again from the first. `options["reset_mask"]` chooses some of the lanes."""
-        require(seed is None or isinstance(seed, int | np.integer), "give one seed; each lane has a stream of its own")
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict]:
+        """With a seed, the episodes begin again from the first. A list has one for each lane, or None.
+
+        `options["reset_mask"]` chooses some of the lanes.
+        """
+        own_seeds = list(seed) if isinstance(seed, list | tuple | np.ndarray) else []
+        are_whole = all(isinstance(one, int | np.integer | None) for one in own_seeds or [seed])
+        require(are_whole and len(own_seeds) in (0, self.num_envs), "give one seed, or a list with one for each lane")
+        seed = next((one for one in own_seeds if one is not None), None) if own_seeds else seed
         super().reset(seed=None if seed is None else int(seed))
         mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, dtype=bool)))
         require(mask.shape == (self.num_envs,) and mask.dtype == bool, "reset_mask needs a truth value for each lane")
@@ -96,6 +104,9 @@ class PlantVectorEnv(VectorEnv):
             require(mask.all(), "reset_mask needs an earlier reset, and takes no seed")
             chosen = self._seed if seed is None else int(seed)
             self._episodes = Episodes(self._unit, self._faults, self._monitors, chosen, self.num_envs)
+            for lane, own in enumerate(own_seeds):
+                if own is not None:
+                    self._episodes.restart(np.array([lane]), int(own))
             self._first, self._has_ended[:] = self._episodes.signals(), False
         else:
             self._restart(self._episodes, np.flatnonzero(mask))

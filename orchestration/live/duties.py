@@ -1,6 +1,7 @@
 """From a site's settings to what each asset is told."""
 
 import os
+from dataclasses import asdict
 from pathlib import Path
 
 from monitors.detector import Detector, require_fitted
@@ -17,6 +18,7 @@ from orchestration.recordings.running import running_rows
 from orchestration.wording import unknown
 
 _PASSWORD, _CERTIFICATE = "PLANTSIM_PASSWORD", "PLANTSIM_SERVER_CERTIFICATE"
+_FOR_MESSAGES = ("time_column", "time_format", "time_zone", "tag_column", "value_column", "good")
 _SHORTEST_STEP = 0.01  # seconds
 
 
@@ -32,8 +34,10 @@ def plain_connection(source: str) -> Connection:
 def _connection(settings: AssetSettings, folder: Path) -> Connection:
     if not is_address(settings.source):
         return Connection(str(folder / settings.source), read=settings.read)
-    Address.of(settings.source)
-    require(settings.read == ReadOptions(), "the options for reading are for files, and not for a server")
+    usable = _FOR_MESSAGES if Address.of(settings.source).scheme.startswith("mqtt") else ()
+    for option, given in asdict(settings.read).items():
+        is_unset = given == getattr(ReadOptions(), option)
+        require(is_unset or option in usable, f"--{option.replace('_', '-')} is for files, and not for this server")
     pinned = settings.server_certificate
     if pinned and not pinned.lower().startswith("sha256:"):
         pinned = str(folder / pinned)
@@ -44,6 +48,7 @@ def _connection(settings: AssetSettings, folder: Path) -> Connection:
         server_certificate=pinned or os.environ.get(_CERTIFICATE),
         certificate=_path(folder, settings.certificate),
         private_key=_path(folder, settings.private_key),
+        read=settings.read,
     )
 
 

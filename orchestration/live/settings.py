@@ -43,7 +43,7 @@ class AssetSettings(Settings):
     private_key: str | None = None
     """Its key."""
     read: ReadOptions = ReadOptions()
-    """How to read a file: the options of `plantsim inspect`, with `_` for `-`."""
+    """How to read a file, or the fields of a message: the options of `plantsim inspect`, with `_` for `-`."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
@@ -32,6 +33,7 @@ class Input(NamedTuple):
     rows_option: str  # the option that gave those
     labels: str | None = None  # the column that names known faults
     is_chosen: bool = False  # whether --tags, --ignore and --every have been heeded already
+    notes: Sequence[str] = ()  # on how it was fetched
 
     @property
     def path(self) -> Path | None:
@@ -70,7 +72,7 @@ class Recording(NamedTuple):
 def _cut(given: Input, table: Table) -> Recording:
     # The detectors know the usual codes, such as -9999, and say so themselves.
     codes = {tag: code for tag, code in gap_codes(table).items() if not is_sentinel(np.array(code))}
-    table = replace(table, notes=table.notes + gap_code_notes(codes))
+    table = replace(table, notes=[*given.notes, *table.notes, *gap_code_notes(codes)])
     return Recording(given.name, within(table, given.rows, given.rows_option))
 
 

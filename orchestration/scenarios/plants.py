@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from orchestration.errors import about, require
+from orchestration.errors import InputError, about, require
 from orchestration.kinds import build, class_of, converted, kind_of
 from orchestration.scenarios.settings import FaultSettings, PlantSettings
 from orchestration.sources.flowsheet import Flowsheet, Unit
@@ -65,7 +65,10 @@ def build_flowsheet(plant: PlantSettings | None, units: Sequence[PlantSettings],
 
 def check_fault(fault: Fault, flowsheet: Flowsheet) -> Fault:
     targets = flowsheet.names("sensors", "actuators", "parameters")
-    require(fault.target in targets, unknown("target", fault.target, targets))
+    if fault.target not in targets:
+        owners = (unit for unit in flowsheet.units if fault.target.startswith(unit.prefix))
+        reason = next((unit.plant._why_no_target(fault.target.removeprefix(unit.prefix)) for unit in owners), "")
+        raise InputError(reason or unknown("target", fault.target, targets))
     unit = flowsheet.owner(fault.target)
     unit.plant.check_fault(replace(fault, target=fault.target.removeprefix(unit.prefix)))
     return fault

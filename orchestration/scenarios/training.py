@@ -1,5 +1,6 @@
 """What a scenario's detectors learn from, and their fitting."""
 
+import warnings
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ from plantsim.faults.kinds import Fault
 
 # How many times over a fit holds its runs, as measured for the default detector.
 _COPIES, _COPIES_HELD_OUT = 20, 8
+_TRANSIENT = 6.0  # standard deviations of the settled plant
 
 
 class TrainingRuns(NamedTuple):
@@ -82,11 +84,28 @@ class TrainingSet:
         if self.settings.file:
             return self._read(self.folder / self.settings.file)
         self._check_size()
-        labelled = [(NORMAL, run) for run in self._simulate(self.run_count, [], self.purpose)]
+        normal = self._simulate(self.run_count, [], self.purpose)
+        labelled = [(NORMAL, run) for run in normal]
         for label in dict.fromkeys(table.label for table in self.settings.faults):
             labelled += [(label, run) for run in self._faulty_runs(label)]
         labels = [np.full(len(run), label) for label, run in labelled] if self.faults else None
-        return TrainingRuns([run for _, run in labelled], labels, self.flowsheet.tags, [])
+        return TrainingRuns([run for _, run in labelled], labels, self.flowsheet.tags, self._on_start_up(normal))
+
+    def _on_start_up(self, runs: np.ndarray) -> list[str]:
+        """A plant of the user's may begin far from where it settles, which widens every limit."""
+        if not any("start_up_samples" in unit.plant.__dataclass_fields__ for unit in self.flowsheet.units):
+            return []
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of a tag with no reading
+            settled = runs[:, runs.shape[1] // 2 :]
+            offsets = np.abs(np.nanmean(runs - np.nanmean(settled, axis=1, keepdims=True), axis=0))
+            spreads = np.nanmean(np.nanstd(settled, axis=1), axis=0) + 1e-9 * np.nanmax(np.abs(runs), axis=(0, 1))
+        is_far = offsets > np.maximum(_TRANSIENT * spreads, 1e-3 * offsets.max(axis=0))
+        begins_far = is_far[: max(len(is_far) // 50, 2)].any(axis=0)
+        if not begins_far.any():
+            return []
+        tags = listing([tag for tag, is_so in zip(self.flowsheet.tags, begins_far, strict=True) if is_so], 3)
+        length = self.flowsheet.start_up + 2 * (1 + np.flatnonzero(is_far[:, begins_far].any(axis=1))[-1])
+        return [f"The training runs begin with a transient in {tags}; give the plant start_up_samples = {length}."]
 
     def _read(self, path: Path) -> TrainingRuns:
         from orchestration.files.reader import read_table  # most scenarios read no file

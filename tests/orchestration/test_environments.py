@@ -118,3 +118,14 @@ def test_bad_use_is_refused_in_words():
     for actions, words in (([100, 100, 100], "have the shape"), ([[100], [np.nan]], "NaN")):
         with pytest.raises(InputError, match=words):
             lanes.step(actions)
+
+
+def test_gymnasiums_render_mode_and_a_list_of_seeds():
+    name = "orchestration.environments:plantsim/CstrSeries-v0"
+    one, many = gymnasium.make(name, render_mode=None), gymnasium.make_vec(name, 3, render_mode=None)
+    observations, _ = many.reset(seed=[7, 8, 7])
+    np.testing.assert_array_equal(observations, [one.reset(seed=seed)[0] for seed in (7, 8, 7)])
+    action = one.action_space.high
+    np.testing.assert_array_equal(many.step([action] * 3)[0][2], one.step(action)[0])
+    later = many.step([action] * 3)[0]
+    assert (later[0] == later[2]).all() and (later[0] != later[1]).any()

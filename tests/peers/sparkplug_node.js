@@ -1,5 +1,6 @@
 // node sparkplug_node.js PORT: an edge node with a pump. Each line of input is {time, values}; null is a bad reading.
-// After its birth it sends aliases alone, and `temp` is a signed 16-bit integer.
+// After its birth it sends aliases alone, and `temp` is a signed 16-bit integer. A line may add {isHistorical: true}.
+// With a second argument, `vib` is a member of a template, and the birth has 2 MB.
 const sparkplug = require("sparkplug-client");
 const readline = require("node:readline");
 
@@ -15,18 +16,26 @@ function metric(name, value) {
   return { alias: TAGS.indexOf(name) + 1, type: name === "temp" ? "Int16" : "Double", value: value ?? 0, properties: quality };
 }
 
+const isLarge = process.argv.length > 3;
+const padding = isLarge ? [{ name: "manual", type: "String", value: "x".repeat(2 ** 21) }] : [];
+
+function wrapped(name, own) {
+  if (!isLarge || name !== "vib") return own;
+  const { alias, ...member } = own;
+  return { name: own.name && "motor", alias, type: "Template", value: { templateRef: "Motor", isDefinition: false, metrics: [{ ...member, name }] } };
+}
+
 function beBorn() {
   const timestamp = latest.time || 1;
   client.publishNodeBirth({ timestamp, metrics: [{ name: "Node Control/Rebirth", type: "Boolean", value: false }] });
-  client.publishDeviceBirth("pump", { timestamp, metrics: TAGS.map((name) => ({ name, ...metric(name, latest.values[name] ?? null) })) });
+  client.publishDeviceBirth("pump", { timestamp, metrics: [...padding, ...TAGS.map((name) => wrapped(name, { name, ...metric(name, latest.values[name] ?? null) }))] });
 }
 
 client.on("birth", () => (beBorn(), console.log("ready")));
-client.on("ncmd", (payload) => payload.metrics.some((one) => one.name === "Node Control/Rebirth" && one.value) && beBorn());
+client.on("ncmd", (payload) => payload.metrics.some((one) => one.name === "Node Control/Rebirth" && one.value) && (beBorn(), console.log("reborn")));
 readline.createInterface({ input: process.stdin }).on("line", (line) => {
-  const { time, values } = JSON.parse(line);
-  latest.time = time;
-  Object.assign(latest.values, values);
-  client.publishDeviceData("pump", { timestamp: time, metrics: Object.entries(values).map((pair) => metric(...pair)) });
+  const { time, values, isHistorical } = JSON.parse(line);
+  if (!isHistorical) Object.assign(latest, { time, values: { ...latest.values, ...values } });
+  client.publishDeviceData("pump", { timestamp: time, metrics: Object.entries(values).map(([name, value]) => wrapped(name, { ...metric(name, value), isHistorical })) });
   console.log("done");
 }).on("close", process.exit);

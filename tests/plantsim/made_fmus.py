@@ -37,7 +37,9 @@ class Tank(Fmi2Slave):
         settled = self.pumps * self.inflow / self.drain + self.silt
         self.level = settled + (self.level - settled) * math.exp(-self.drain * length)
         self.outflow, self.is_high = self.drain * self.level, self.level > 3
-        return self.inflow >= 0
+        if self.inflow < 0:
+            raise ValueError("the inflow is negative")
+        return self.level < 50
 """
 
 _TANK_3 = """
@@ -45,20 +47,24 @@ _TANK_3 = """
 #include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
-typedef struct { double value[3]; } Tank;  /* inflow, drain and level */
+typedef struct { double value[6]; } Tank;  /* inflow, drain, level, area, and the flows in and out */
 #ifdef SINGLE
 static Tank only;
 #define NEW &only
 #else
 #define NEW malloc(sizeof(Tank))
 #endif
-void *fmi3InstantiateCoSimulation() { Tank *tank = NEW; *tank = (Tank){{1, 0.5, 2}}; return tank; }
+void *fmi3InstantiateCoSimulation() { Tank *tank = NEW; *tank = (Tank){{1, 0.5, 2, 1, 1, 1}}; return tank; }
 const char *fmi3GetVersion() { return "3.0"; }
-int fmi3GetFloat64(Tank *t, unsigned *at, size_t n, double *x) { while (n--) x[n] = t->value[at[n]]; return 0; }
+int fmi3GetFloat64(Tank *t, unsigned *at, size_t n, double *x, size_t count) {
+    while (count--) x[count] = t->value[n == 1 ? at[0] + count : at[count]];
+    return 0;
+}
 int fmi3SetFloat64(Tank *t, unsigned *at, size_t n, double *x) { while (n--) t->value[at[n]] = x[n]; return 0; }
 int fmi3DoStep(Tank *t, double now, double length, bool no_return, bool *event, bool *ends, bool *early, double *last) {
     double settled = t->value[0] / t->value[1];
     t->value[2] = settled + (t->value[2] - settled) * exp(-t->value[1] * length);
+    t->value[4] = t->value[0], t->value[5] = t->value[1] * t->value[2];
     *ends = t->value[2] > 50;
     *last = now + length;
     return 0;
@@ -76,13 +82,15 @@ _DESCRIPTION_3 = """<fmiModelDescription fmiVersion="3.0" modelName="tank" insta
 <Float64 name="inflow" valueReference="0" causality="input" start="1" min="0" max="40" unit="m3/s"/>
 <Float64 name="drain" valueReference="1" causality="parameter" variability="tunable" start="0.5"/>
 <Float64 name="level" valueReference="2" causality="output" initial="exact" start="2" unit="m"/>
+<Float64 name="area" valueReference="3" causality="parameter" variability="fixed" start="1"/>
+<Float64 name="pipe.flows" valueReference="4" causality="local"><Dimension start="2"/></Float64>
 </ModelVariables>
 <ModelStructure><Output valueReference="2"/></ModelStructure>
 </fmiModelDescription>"""
 
 
 def tank(folder, saves=False, silting=0.0):
-    """For FMI 2, built with pythonfmu. It crashes at an inflow above 100, and refuses one below 0."""
+    """For FMI 2, by pythonfmu. It crashes at an inflow above 100, refuses one below 0, and ends at a level of 50."""
     if sys.platform == "darwin":
         pytest.skip("pythonfmu has no binaries for macOS")
     (folder / "tank.py").write_text(_TANK.replace("SILTING", str(silting)))

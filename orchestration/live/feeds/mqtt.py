@@ -11,47 +11,60 @@ import numpy as np
 from paho.mqtt import client as paho
 
 from orchestration.errors import InputError
+from orchestration.files.options import is_none
 from orchestration.live.addresses import Address
 from orchestration.live.feeds.feed import Connection, Feed, Wanted
 from orchestration.live.feeds.mqtt_client import client_for, connect, refusal
 from orchestration.live.feeds.names import TagFinder
-from orchestration.live.feeds.payloads import Reading, readings_in
-from orchestration.live.feeds.sparkplug import NAMESPACE, Sparkplug
+from orchestration.live.feeds.payloads import Payloads, Reading
+from orchestration.live.feeds.sparkplug import KINDS, NAMESPACE, Sparkplug
 from orchestration.live.items import Alive, Mailbox, Sample
 from orchestration.live.times import iso, now
 from orchestration.wording import length_of_time
 
 MOST_BYTES = 2**20  # in a message
+_MOST_BIRTH_BYTES = 2**25
 MOST_PER_SECOND = 20_000  # messages
 _RETRY, _RETRY_REFUSED = 1.0, 30.0  # seconds
 _LISTENING = 5.0
 _MOST_LISTED = 10_000
 
 
-def topic_filter(path: str) -> str:
-    """A topic stands for all below it too. Sparkplug's may be cut short after the group or the node.
+def _sparkplug_owner(path: str) -> list[str]:
+    """The group, the node and the device that a topic of Sparkplug names, as far as it does."""
+    steps = path.removesuffix("#").rstrip("/").split("/")[1:]
+    return steps[:1] + steps[2:] if steps[1:2] and steps[1] in ("+", *KINDS) else steps
 
-    >>> topic_filter("plant/pump"), topic_filter("plant/+/flow"), topic_filter("spBv1.0/works/edge")
+
+def topic_filter(path: str) -> str:
+    """A topic stands for all below it too. Of Sparkplug, a node is heard whole, as its data mean nothing alone.
+
+    >>> topic_filter("plant/pump"), topic_filter("plant/+/flow"), topic_filter("spBv1.0/works/DDATA/edge/pump")
     ('plant/pump/#', 'plant/+/flow', 'spBv1.0/works/+/edge/#')
     """
     steps = path.rstrip("/").split("/")
-    if steps[0] == NAMESPACE and len(steps) == 3 and steps[2] not in ("#", "+"):
-        steps.insert(2, "+")
-    is_complete = steps[-1] == "#" or ("+" in steps and steps[0] != NAMESPACE)
-    return "/".join(steps if is_complete else [*steps, "#"]) if path else "#"
+    if steps[0] == NAMESPACE:
+        group, node, *_ = *_sparkplug_owner(path), "+", "+"
+        return f"{NAMESPACE}/{group}/+/{node}/#"
+    return "/".join(steps if steps[-1] == "#" or "+" in steps else [*steps, "#"]) if path else "#"
 
 
 class _Listener:
     """One subscription. All callbacks come in the thread that calls `listen`."""
 
-    def __init__(self, connection: Connection, mailbox: Mailbox, heard: Callable[[list[Reading], bool], None]) -> None:
+    def __init__(
+        self, connection: Connection, tags: list[str], mailbox: Mailbox, heard: Callable[[list[Reading], bool], None]
+    ) -> None:
         self.address = Address.of(connection.source)
         self._connection, self._mailbox, self._heard = connection, mailbox, heard
         self._topic = topic_filter(self.address.path)
         self._client = client_for(connection, self.address)
-        steps = self._topic.split("/")
-        sees_all = len(steps) <= 5 and steps[-1] == "#" and steps[2:3] in ([], ["+"], ["#"])
-        self.sparkplug = Sparkplug(lambda topic, data: self._client.publish(topic, data), sees_all=sees_all)
+        self._payloads = Payloads(connection.read, tags)
+        sees_all = self._topic == "#" or self._topic.startswith(NAMESPACE)
+        self._device = _sparkplug_owner(self.address.path)[2:3] if self._topic.startswith(NAMESPACE) else []
+        self.sparkplug = Sparkplug(
+            lambda topic, data: self._client.publish(topic, data), sees_all=sees_all, mailbox=mailbox
+        )
         self._refused: InputError | None = None
         self._second, self._messages = 0, 0
 
@@ -75,17 +88,22 @@ class _Listener:
         if self._messages > MOST_PER_SECOND:
             self._mailbox.drop("overflow", f"Messages beyond {MOST_PER_SECOND:,} a second were dropped.")
             return
-        if len(message.payload) > MOST_BYTES:
-            self._mailbox.drop("oversized", f"Messages of over {MOST_BYTES // 2**20} MB were dropped.")
+        is_sparkplug = message.topic.startswith(f"{NAMESPACE}/")
+        most = _MOST_BIRTH_BYTES if is_sparkplug and "BIRTH/" in message.topic else MOST_BYTES
+        if len(message.payload) > most:
+            self._mailbox.drop("oversized", f"Messages of over {most // 2**20} MB were dropped.")
             return
         try:
-            if message.topic.startswith(f"{NAMESPACE}/"):
+            if is_sparkplug:
                 readings = self.sparkplug.readings_in(message.topic, bytes(message.payload), moment)
+                readings = [one for one in readings if self._device in ([], ["+"], one.name.split("/")[2:3])]
             else:
-                readings = readings_in(message.topic, bytes(message.payload))
+                readings = self._payloads.readings_in(message.topic, bytes(message.payload))
         except (ValueError, OverflowError):
             self._mailbox.drop("malformed", "Some messages could not be read, and were dropped.")
             return
+        if is_none(self._connection.read.time_column):
+            readings = [reading._replace(time=None) for reading in readings]
         self._heard(readings, message.retain)
 
     def listen(self, goes_on: Callable[[], bool]) -> None:
@@ -115,7 +133,7 @@ class Source(Feed):
 
     def __init__(self, connection: Connection, wanted: Wanted, mailbox: Mailbox) -> None:
         super().__init__(connection, wanted, mailbox)
-        self._listener = _Listener(connection, mailbox, self._hear)
+        self._listener = _Listener(connection, [*wanted.tags, *wanted.mapped.values()], mailbox, self._hear)
         self._finder = TagFinder(wanted.tags, wanted.mapped)
         self._retained: list[Sample] = []
         self._heard_at = self._checked_at = time.monotonic()
@@ -178,7 +196,7 @@ def listed(connection: Connection) -> tuple[list[dict[str, Any]], list[str]]:
         latest.update({reading.name: reading for reading in readings if len(latest) < _MOST_LISTED})
 
     mailbox, end = Mailbox(), time.monotonic() + _LISTENING
-    listener = _Listener(connection, mailbox, hear)
+    listener = _Listener(connection, [], mailbox, hear)
     try:
         listener.listen(lambda: time.monotonic() < end)
     except OSError as error:

@@ -1,17 +1,20 @@
 """Following Sparkplug B's edge nodes: births, aliases, sequence numbers and deaths."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from orchestration.errors import require
 from orchestration.live.feeds.payloads import Reading
 from orchestration.live.feeds.sparkplug_wire import Metric, Payload, decode, rebirth_request
+from orchestration.live.items import Mailbox
 from orchestration.live.times import LATEST, now
 
 NAMESPACE = "spBv1.0"
 _REORDERING = 1.0  # seconds in which a missing message may still come
-_BETWEEN_REQUESTS = 5.0
+_PAUSES = (0.0, 5.0, 60.0, 3600.0, 86_400.0)  # before each further request; a birth can be heavy work for a node
+_FORGIVEN = 3600.0  # seconds in which no birth was needed, after which the pauses begin afresh
+KINDS = ("NBIRTH", "DBIRTH", "NDATA", "DDATA", "NDEATH", "DDEATH")
 _MOST_NODES, _MOST_METRICS = 1000, 100_000
 
 
@@ -25,6 +28,8 @@ class _Node:
     missing: set[int] = field(default_factory=set)
     rebirth_due: float = math.inf
     asked_at: float = -math.inf
+    requests: int = 0
+    needed_at: float = -math.inf  # when a birth was last due
     newest: int = 0
 
 
@@ -35,8 +40,10 @@ def _birth_number(payload: Payload) -> float | None:
 class Sparkplug:
     """A metric is named group/node/device/metric. With `sees_all`, the subscription covers all that a node sends."""
 
-    def __init__(self, publish: Callable[[str, bytes], object], *, sees_all: bool) -> None:
-        self._publish, self._sees_all = publish, sees_all
+    def __init__(
+        self, publish: Callable[[str, bytes], object], *, sees_all: bool, mailbox: Mailbox | None = None
+    ) -> None:
+        self._publish, self._sees_all, self._mailbox = publish, sees_all, Mailbox() if mailbox is None else mailbox
         self._nodes: dict[tuple[str, str], _Node] = {}
         self._dead: set[str] = set()
 
@@ -52,17 +59,25 @@ class Sparkplug:
         if len(steps) > 3 and steps[0] == NAMESPACE and not {steps[1], steps[3]} & {"+", "#"}:
             self._nodes.setdefault((steps[1], steps[3]), _Node())
         for node in self._nodes.values():
-            node.is_born, node.rebirth_due, node.asked_at = False, 0.0, -math.inf
+            node.requests = min(node.requests, 1) if node.is_born else node.requests
+            node.is_born, node.rebirth_due = False, 0.0
 
     def ask_for_births(self, moment: float) -> None:
         for (group, name), node in self._nodes.items():
-            if node.rebirth_due <= moment and moment - node.asked_at >= _BETWEEN_REQUESTS:
-                node.asked_at, node.rebirth_due = moment, math.inf
+            if node.rebirth_due > moment:
+                continue
+            node.requests, node.needed_at = node.requests * (moment - node.needed_at < _FORGIVEN), moment
+            if node.requests > 2:
+                self._mailbox.note(
+                    f"Births of {group}/{name} do not come or do not help, so they are seldom asked for."
+                )
+            if moment - node.asked_at >= _PAUSES[min(node.requests, len(_PAUSES) - 1)]:
+                node.asked_at, node.rebirth_due, node.requests = moment, math.inf, node.requests + 1
                 self._publish(f"{NAMESPACE}/{group}/NCMD/{name}", rebirth_request(now() // 1000))
 
     def readings_in(self, topic: str, data: bytes, moment: float) -> list[Reading]:
         steps = topic.split("/")
-        if len(steps) < 4 or steps[2] not in ("NBIRTH", "DBIRTH", "NDATA", "DDATA", "NDEATH", "DDEATH"):
+        if len(steps) < 4 or steps[2] not in KINDS:
             return []
         _, group, kind, name, *device = steps
         payload = decode(data)
@@ -74,29 +89,30 @@ class Sparkplug:
             node.is_born = False
             return self._deaths(node, prefix)
         if kind == "NBIRTH":
-            node = self._nodes[group, name] = _Node(True, _birth_number(payload), asked_at=node.asked_at)
+            kept = {key: getattr(node, key) for key in ("asked_at", "requests", "needed_at")}
+            node = self._nodes[group, name] = _Node(True, _birth_number(payload), **kept)
             node.next_sequence = payload.sequence or 0
         self._follow_sequence(node, payload.sequence, moment)
         if kind == "DDEATH":
             return self._deaths(node, prefix)
         if kind.endswith("BIRTH"):
-            self._learn(node, prefix, payload)
-        found = (self._reading(node, prefix, metric, payload, kind) for metric in payload.metrics)
-        return [reading for reading in found if reading]
+            self._learn(node, prefix, payload.metrics)
+        return list(self._readings(node, prefix, payload.metrics, payload.time, is_birth=kind.endswith("BIRTH")))
 
     def _deaths(self, node: _Node, prefix: str) -> list[Reading]:
         names = [name for name in node.types if name.startswith(prefix)]
         self._dead.update(names)
         return [Reading(name, math.nan, node.newest + 1) for name in names]
 
-    def _learn(self, node: _Node, prefix: str, payload: Payload) -> None:
-        require(len(node.types) + len(payload.metrics) <= _MOST_METRICS, "there are too many metrics")
-        for metric in payload.metrics:
+    def _learn(self, node: _Node, prefix: str, metrics: Sequence[Metric]) -> None:
+        require(len(node.types) + len(metrics) <= _MOST_METRICS, "there are too many metrics")
+        for metric in metrics:
             if metric.name:
                 node.types[prefix + metric.name] = metric.data_type
                 self._dead.discard(prefix + metric.name)
                 if metric.alias is not None:
                     node.aliases[metric.alias] = prefix + metric.name
+                self._learn(node, f"{prefix}{metric.name}/", metric.members)
 
     def _follow_sequence(self, node: _Node, number: int | None, moment: float) -> None:
         if not node.is_born:
@@ -110,15 +126,23 @@ class Sparkplug:
                 node.next_sequence = (number + 1) % 256
             node.rebirth_due = min(node.rebirth_due, moment + _REORDERING) if node.missing else math.inf
 
-    def _reading(self, node: _Node, prefix: str, metric: Metric, payload: Payload, kind: str) -> Reading | None:
-        by_alias = node.aliases.get(metric.alias) if node.is_born and metric.alias is not None else None
-        name = prefix + metric.name if metric.name else by_alias
-        if name is None or name not in node.types:  # without its birth, not even its sign is known
-            node.rebirth_due = 0.0
-            return None
-        # A birth says what holds now, however long ago each value came about.
-        milliseconds = (payload.time or metric.time) if kind.endswith("BIRTH") else (metric.time or payload.time)
-        time = 1000 * milliseconds if milliseconds else now()
-        require(time <= LATEST, "its time is out of range")
-        node.newest = max(node.newest, time)
-        return Reading(name, metric.value(node.types[name]), time)
+    def _readings(
+        self, node: _Node, prefix: str, metrics: Sequence[Metric], sent: int | None, *, is_birth: bool
+    ) -> Iterator[Reading]:
+        """A template's members are named after it. `sent` is in milliseconds."""
+        for metric in metrics:
+            by_alias = node.aliases.get(metric.alias) if node.is_born and metric.alias is not None else None
+            name = prefix + metric.name if metric.name else by_alias
+            # A birth says what holds now, however long ago each value came about.
+            milliseconds = (sent or metric.time) if is_birth else (metric.time or sent)
+            if name is None or name not in node.types:  # without its birth, not even its sign is known
+                node.rebirth_due = 0.0
+            elif metric.is_historical:
+                self._mailbox.drop("historical", "A node sent readings that it had stored, and those were passed over.")
+            elif metric.members:
+                yield from self._readings(node, f"{name}/", metric.members, milliseconds, is_birth=is_birth)
+            else:
+                time = 1000 * milliseconds if milliseconds else now()
+                require(time <= LATEST, "its time is out of range")
+                node.newest = max(node.newest, time)
+                yield Reading(name, metric.value(node.types[name]), time)

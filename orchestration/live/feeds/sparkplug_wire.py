@@ -5,7 +5,7 @@ The field numbers and data types are those of the Eclipse Sparkplug 3.0 specific
 
 import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from orchestration.errors import require
@@ -16,6 +16,8 @@ _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}  # by data type
 _BOOLEAN = 11
 _GOOD = 192
 _INT, _LONG, _FLOAT, _DOUBLE, _TRUTH, _TEXT = range(10, 16)  # a metric's fields for its value
+_IS_HISTORICAL, _TEMPLATE = 5, 18
+_DEEPEST = 8  # templates within templates
 
 
 class Metric(NamedTuple):
@@ -25,6 +27,11 @@ class Metric(NamedTuple):
     data_type: int | None
     fields: dict[int, Any]
     quality: int | None
+    members: Sequence["Metric"] = ()  # if it is an instance of a template
+
+    @property
+    def is_historical(self) -> bool:
+        return bool(self.fields.get(_IS_HISTORICAL))
 
     def value(self, data_type: int | None) -> float:
         """Data messages may leave the type to their birth. Signed integers arrive as unsigned ones."""
@@ -91,7 +98,14 @@ def _quality(properties: bytes) -> int | None:
     return None if value is None else _whole(dict(_fields(value)).get(3, 0))
 
 
-def _metric(data: bytes) -> Metric:
+def _members(template: Any, depth: int) -> list[Metric]:
+    """A definition has none that are readings."""
+    require(depth < _DEEPEST, "it is nested too deeply")
+    fields = list(_fields(template))
+    return [] if dict(fields).get(5) else [_metric(content, depth + 1) for number, content in fields if number == 2]
+
+
+def _metric(data: bytes, depth: int = 0) -> Metric:
     fields = dict(_fields(data))
     for field, length in ((_FLOAT, 4), (_DOUBLE, 8)):
         require(
@@ -99,7 +113,8 @@ def _metric(data: bytes) -> Metric:
         )
     name = _text(fields[1]) if 1 in fields else None
     alias, time, data_type = (_whole(fields.get(number)) for number in (2, 3, 4))
-    return Metric(name or None, alias, time, data_type, fields, _quality(fields[9]) if 9 in fields else None)
+    members = _members(fields[_TEMPLATE], depth) if _TEMPLATE in fields else ()
+    return Metric(name or None, alias, time, data_type, fields, _quality(fields[9]) if 9 in fields else None, members)
 
 
 def decode(data: bytes) -> Payload:

@@ -24,6 +24,7 @@ _NAMESPACE = "urn:plantsim"
 _LINGERING = 1.0  # seconds, for clients to collect the last sample
 
 logging.getLogger("asyncua").setLevel(logging.CRITICAL)
+_LEAST_SAMPLING = ua.ObjectIds.Server_ServerCapabilities_MinSupportedSampleRate
 
 
 class _Readers(UserManager):
@@ -58,6 +59,8 @@ class _Server:
         server.allow_remote_admin(False)
         server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
         server.set_identity_tokens([ua.UserNameIdentityToken] if self._token else [ua.AnonymousIdentityToken])
+        by_exception = ua.DataValue(ua.Variant(0.0))  # it samples nothing, and tells of each change
+        await server.write_attribute_value(ua.NodeId(_LEAST_SAMPLING), by_exception)
         index = await server.register_namespace(_NAMESPACE)
         plant = await server.nodes.objects.add_object(ua.NodeId(1, index), ua.QualifiedName(name, index))
         waiting = ua.DataValue(ua.Variant(), ua.StatusCode(ua.StatusCodes.BadWaitingForInitialData))

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 _FLOATS = ("Real", "Float32", "Float64")
+_DISCARD, _TERMINATED = 2, 3  # a status of FMI 2, and a kind of status
 _copies = count()
 
 
@@ -24,6 +25,8 @@ class _Instance:
         from fmpy import instantiate_fmu
 
         self._unit, self._handles, self.sample = unit, handles, 0
+        self._last = np.empty(0)  # its outputs as it ended, if it has
+        self._ended_at = 0
         self._fmu = fmu = instantiate_fmu(unit.folder_for_instance(), unit.model, "CoSimulation")
         self._set(list(unit.values), list(unit.values.values()))
         self._set(unit.handles, handles.tolist())
@@ -34,26 +37,40 @@ class _Instance:
 
     def _set(self, names: Sequence[str], values: Sequence[float]) -> None:
         for name, value in zip(names, values, strict=True):
-            kind, reference = self._unit.variables[name]
+            kind, reference, *_ = self._unit.places[name]
             number = value if kind in _FLOATS else value >= 0.5 if kind == "Boolean" else round(value)
             getattr(self._fmu, f"set{kind}")([reference], [number])
 
     def outputs(self) -> np.ndarray:
-        values = np.empty(self._unit.output_count)
-        for kind, (places, references) in self._unit.outputs.items():
-            values[places] = getattr(self._fmu, f"get{kind}")(references)
+        """And last, for how many samples it has been ended."""
+        if self._ended_at:
+            return np.append(self._last, self.sample - self._ended_at + 1)
+        values = np.zeros(self._unit.output_count + 1)
+        for (kind, array, length), (places, wanted) in self._unit.outputs.items():
+            get = getattr(self._fmu, f"get{kind}")
+            values[places] = get(wanted) if array is None else np.take(get([array], length), wanted)
         return values
 
+    def _goes_on(self, time: float, length: float) -> bool:
+        """After one communication step. A unit may end the simulation, as Modelica's `terminate` does."""
+        try:
+            outcome = self._fmu.doStep(time, length)
+        except Exception as error:
+            is_discarded = not self._unit.is_fmi_3 and getattr(error, "status", None) == _DISCARD
+            if is_discarded and self._fmu.getBooleanStatus(_TERMINATED):
+                return False
+            raise
+        return not (self._unit.is_fmi_3 and outcome[1])
+
     def step(self, handles: np.ndarray) -> None:
-        unit = self._unit
+        unit, first, self.sample = self._unit, self.sample * self._unit.steps, self.sample + 1
+        if self._ended_at:
+            return
         changed = np.flatnonzero(handles != self._handles)
         self._set([unit.handles[place] for place in changed], handles[changed].tolist())
         self._handles, length = handles, unit.interval / unit.steps
-        for step in range(self.sample * unit.steps, (self.sample + 1) * unit.steps):
-            outcome = self._fmu.doStep(step * length, length)
-            if unit.is_fmi_3 and outcome[1]:
-                raise RuntimeError(f"it ended the simulation at {outcome[3]:g} s")
-        self.sample += 1
+        if not all(self._goes_on(step * length, length) for step in range(first, first + unit.steps)):
+            self._last, self._ended_at = self.outputs()[:-1], self.sample
 
     def saved(self) -> bytes:
         state = self._fmu.getFMUState()
@@ -84,16 +101,14 @@ class _Unit:
         self.is_fmi_3 = self.model.fmiVersion.startswith("3")
         self.handles, self.values = settings["handles"], settings["values"]
         self.interval, self.steps, self._is_single = settings["interval"], settings["steps"], settings["is_single"]
-        kinds = {"Enumeration": "Int64" if self.is_fmi_3 else "Integer"}
-        self.variables = {
-            found.name: (kinds.get(found.type, found.type), found.valueReference) for found in self.model.modelVariables
-        }
-        self.output_count = len(settings["outputs"])
-        self.outputs = defaultdict[str, tuple[list[int], list[int]]](lambda: ([], []))
+        self.places, self.output_count = settings["places"], len(settings["outputs"])
+        # Single numbers of a type are read together by their references, and an array's elements by their indices.
+        self.outputs = defaultdict[tuple[str, int | None, int], tuple[list[int], list[int]]](lambda: ([], []))
         for place, name in enumerate(settings["outputs"]):
-            kind, reference = self.variables[name]
-            self.outputs[kind][0].append(place)
-            self.outputs[kind][1].append(reference)
+            kind, reference, index, elements = self.places[name]
+            places, wanted = self.outputs[kind, reference if elements > 1 else None, elements]
+            places.append(place)
+            wanted.append(index if elements > 1 else reference)
         self._instances: dict[int, _Instance] = {}
 
     def folder_for_instance(self) -> str:
@@ -119,7 +134,7 @@ class _Unit:
 
     def step(self, tickets: list[int], new_tickets: list[int], handles: np.ndarray) -> np.ndarray:
         """The outputs after each sample, as (lanes, samples, outputs)."""
-        outputs = np.empty((*handles.shape[:2], self.output_count))
+        outputs = np.empty((*handles.shape[:2], self.output_count + 1))
         for lane, (ticket, new_ticket) in enumerate(zip(tickets, new_tickets, strict=True)):
             instance = self._instances[new_ticket] = self._instances.pop(ticket)
             for sample, row in enumerate(handles[lane]):
@@ -149,7 +164,25 @@ def _serve(folder: str) -> None:
         answers.flush()
 
 
+def _leave_a_sweeper(folder: str) -> None:
+    """It deletes the folder once this process is gone. It is nobody's child, and so outlives a kill of a whole tree."""
+    reading, writing = os.pipe()
+    if middle := os.fork():
+        os.waitpid(middle, 0)
+        os.close(reading)
+        return
+    os.setsid()
+    if not os.fork():
+        for descriptor in (0, 1, 2, writing):
+            os.close(descriptor)
+        os.read(reading, 1)
+        shutil.rmtree(folder, ignore_errors=True)
+    os._exit(0)
+
+
 if __name__ == "__main__":
+    if hasattr(os, "fork"):
+        _leave_a_sweeper(sys.argv[1])
     try:
         _serve(sys.argv[1])
     finally:  # the parent has gone. Some units crash when they are unloaded

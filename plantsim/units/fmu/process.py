@@ -1,5 +1,6 @@
 """The parent's end of an FMU's process."""
 
+import os
 import pickle
 import secrets
 import shutil
@@ -10,7 +11,7 @@ import tempfile
 import weakref
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -21,10 +22,10 @@ class FmuError(RuntimeError):
     """The unit has crashed, or has refused a call."""
 
 
-def _end(process: subprocess.Popen, folder: str) -> None:
+def _end(process: subprocess.Popen, folder: str, log: IO[bytes]) -> None:
     process.kill()
     process.wait()
-    for pipe in (process.stdin, process.stdout):
+    for pipe in (process.stdin, process.stdout, log):
         with suppress(OSError):
             if pipe:
                 pipe.close()
@@ -40,17 +41,17 @@ class Process:
 
     def __init__(self, name: str, content: bytes, settings: dict[str, Any]) -> None:
         self._name, folder = name, tempfile.mkdtemp(prefix="plantsim-fmu-")
-        self._log = Path(folder, "log.txt")
+        self._log = log = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115 (`close` closes it)
         command = [sys.executable, "-P", str(Path(__file__).with_name("child.py")), folder]
-        with self._log.open("ab") as log:
-            self._child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log)
-        self.close = weakref.finalize(self, _end, self._child, folder)
+        self._child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log)
+        self.close = weakref.finalize(self, _end, self._child, folder, log)
         self.tickets: set[int] = set()
         self._holders = weakref.WeakValueDictionary[int, np.ndarray]()
         self.ask("open", content, settings)
 
     def _last_words(self) -> str:
-        lines = self._log.read_bytes()[-_LOG_TAIL:].decode(errors="replace").strip().splitlines()
+        self._log.seek(0)
+        lines = self._log.read()[-_LOG_TAIL:].decode(errors="replace").strip().splitlines()
         return f"; its last words were: {lines[-1]}" if lines else ""
 
     def ask(self, request: str, *arguments: Any) -> Any:
@@ -71,8 +72,9 @@ class Process:
         finally:
             if not is_done:
                 self.close()
-            elif self._log.stat().st_size > 100 * _LOG_TAIL:
-                self._log.write_bytes(b"")
+            elif self._log.seek(0, os.SEEK_END) > 100 * _LOG_TAIL:
+                self._log.seek(0)
+                self._log.truncate()
 
     def hold(self, tickets: np.ndarray) -> None:
         """The instances in this array stay for as long as it exists."""

@@ -139,10 +139,10 @@ class Node:
         """The rest of the next line that begins with it."""
         return next(line for line in self.process.stdout if line.startswith(word)).removeprefix(word).strip()
 
-    def play(self, values, first=0, tags=TAGS):
+    def play(self, values, first=0, tags=TAGS, **more):
         for row, readings in enumerate(values.tolist(), first):
             named = {tag: None if np.isnan(value) else value for tag, value in zip(tags, readings, strict=True)}
-            print(json.dumps({"time": milliseconds(row), "values": named}), file=self.process.stdin, flush=True)
+            print(json.dumps({"time": milliseconds(row), "values": named} | more), file=self.process.stdin, flush=True)
             self.hear("done")
 
     def kill(self):

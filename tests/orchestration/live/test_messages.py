@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from orchestration.files.options import ReadOptions
 from orchestration.live.feeds.names import TagFinder
-from orchestration.live.feeds.payloads import readings_in
+from orchestration.live.feeds.payloads import Payloads, readings_in
 from orchestration.live.feeds.sparkplug import Sparkplug
 from orchestration.live.feeds.sparkplug_wire import decode
 
@@ -36,6 +37,34 @@ SHAPES = {
     "Node-RED": (
         {"time": "2023-11-14T22:13:20Z", "x": 1, "inner": {"y": "2.5", "z": None}},
         [("a/b/x", 1, AT), ("a/b/inner/y", 2.5, AT), ("a/b/inner/z", None, AT)],
+    ),
+    "Telegraf from OPC UA, bad": (
+        {"name": "p", "fields": {"x": 0, "Quality": "The value is bad. StatusBad (0x80000000)"}, "timestamp": MS},
+        [("a/b/p/x", None, AT)],
+    ),
+    "Telegraf from OPC UA": ({"name": "p", "fields": {"x": 1, "Quality": "OK (0x0)"}}, [("a/b/p/x", 1, None)]),
+    "Node-RED from OPC UA, bad": ({"payload": 0, "statusCode": {"value": 2156658688}}, [("a/b", None, None)]),
+    "Node-RED's whole value": (
+        {"value": {"dataType": "Double", "value": 2}, "statusCode": {"value": 0}},
+        [("a/b", 2, None)],
+    ),
+    "PubSub": (
+        {"Payload": {"x": {"Value": 0, "StatusCode": {"Code": 2**31}}, "y": {"Value": {"Type": 11, "Body": 2}}}},
+        [("a/b/Payload/x", None, None), ("a/b/Payload/y", 2, None)],
+    ),
+    "status 0": ({"value": 2, "status": 0}, [("a/b", 2, None)]),
+    "status online": ({"value": 2, "status": "online"}, [("a/b", 2, None)]),
+    "status offline": ({"value": 2, "status": "offline"}, [("a/b", None, None)]),
+    "a tag called quality": ({"x": 1, "quality": 97}, [("a/b/x", 1, None), ("a/b/quality", 97, None)]),
+    "a bad quality for all": ({"x": 1, "quality": "Bad"}, [("a/b/x", None, None)]),
+    "volts and amps": ({"v": 230, "i": 5}, [("a/b/v", 230, None), ("a/b/i", 5, None)]),
+    "an uptime": ({"time": 5231, "x": 1}, [("a/b/time", 5231, None), ("a/b/x", 1, None)]),
+    "Influx": (
+        f'p,line=2 x=1.5,y=3i,on=t,mode="a b,c" {AT}000\nq x=2',
+        [
+            *(("a/b/p/2/" + name, value, AT) for name, value in {"x": 1.5, "y": 3, "on": 1, "mode": None}.items()),
+            ("a/b/q/x", 2, None),
+        ],
     ),
     "a tag called t": ({"t": 21.5, "x": 1}, [("a/b/t", 21.5, None), ("a/b/x", 1, None)]),
 }
@@ -66,6 +95,30 @@ def test_a_malformed_message_is_refused(payload):
 def test_any_json_gives_numbers_or_is_refused(content):
     with suppress(ValueError, OverflowError):
         assert all(isinstance(reading.value, float) for reading in readings_in("a", json.dumps(content).encode()))
+
+
+def test_the_user_can_state_the_fields():
+    stated = {"time_column": "at", "value_column": "pv", "tag_column": "point", "good": "state=1,state=2"}
+    payloads = Payloads(ReadOptions(**stated, time_zone="Europe/Berlin", time_format="%d.%m.%Y %H:%M:%S"), [])
+    content = [{"point": "x", "pv": 5, "state": state, "at": "14.11.2023 23:13:20"} for state in (2, 3)]
+    good, bad = payloads.readings_in("a", json.dumps(content).encode())
+    assert good == ("a/x", 5, AT) and bad.value != bad.value
+
+
+def test_a_quality_of_0_is_bad_where_it_has_been_192_unless_it_is_a_tag():
+    for tags, expected in (([], False), (["line/quality"], True)):
+        payloads = Payloads(ReadOptions(), tags)
+        found = [payloads.readings_in("a", b'{"x": 1, "quality": %d}' % code)[0].value for code in (192, 0)]
+        assert [value == 1 for value in found] == [True, expected]
+
+
+def test_a_node_whose_birth_never_helps_is_asked_a_few_times_a_day():
+    asked = []
+    follower = Sparkplug(lambda topic, data: asked.append(topic), sees_all=True)
+    for moment in range(0, 86_400, 5):
+        follower.readings_in("spBv1.0/g/NDATA/n", metric(ALIAS, MINUS_5), moment)
+        follower.ask_for_births(moment)
+    assert len(asked) == 4
 
 
 def metric(*fields):

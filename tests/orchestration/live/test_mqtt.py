@@ -94,6 +94,41 @@ def test_a_late_joiner_gets_sparkplugs_birth_and_a_death_is_a_dead_link(rows, pu
     assert "has died" in watch.reaches(state="no link")["reason"]
 
 
+@pytest.mark.parametrize("topic", ["works/edge/pump", "works/DDATA/edge/pump"])
+def test_a_devices_topic_a_large_birth_a_template_and_a_backlog(topic, rows, pump, broker, node, watching):
+    values, normal = rows[:150].copy(), pump(np.ones(2000), seed=1)
+    for table in (values, normal):
+        table[:, 2] = np.round(table[:, 2] * -10)
+    orchestration.fit(frame_of(normal), "pump.model", false_alarm_rate=0.001)
+    mosquitto = broker()
+    edge = node("sparkplug_node.js", mosquitto.port, "large")
+    edge.hear("ready")
+    edge.play(values[:1])
+    watch = watching("pump.model", f"mqtt://127.0.0.1:{mosquitto.port}/spBv1.0/{topic}", wait="0.5s")
+    watch.reaches(link=True)
+    edge.play(values[1:100], 1)
+    edge.play(values[:60] + 5, -600, isHistorical=True)
+    edge.play(values[100:], 100)
+    assert watch.reaches(rows=150, state="normal")["dropped"]["historical"] == 60 * len(TAGS)
+    assert_array_equal(readings_of("out")[:150], values)
+    edge.process.stdin.close()
+    assert not watch.episodes("clock") and "reborn" not in edge.process.stdout.read()
+
+
+def test_publishers_whose_clocks_differ_can_be_timed_by_arrival(model, rows, broker, watching):
+    mosquitto = broker()
+    watch = watching(model, f"mqtt://127.0.0.1:{mosquitto.port}/works", wait="0.2s", time_column="none")
+
+    def publish():
+        for place, tag in enumerate(TAGS):
+            mosquitto.publish("works/pump", f"pump {tag}={rows[0, place]} {milliseconds(9000 * place)}000000")
+        return watch.glance()["rows"] > 1
+
+    until(publish)
+    assert_array_equal(readings_of("out")[1], rows[0])
+    assert not watch.episodes("clock") and not watch.glance()["time"].startswith("2026-03-01")
+
+
 def test_mqtts_needs_a_trusted_certificate_and_the_right_password(model, broker, monkeypatch):
     if not shutil.which("openssl") or not shutil.which("mosquitto_passwd"):
         pytest.skip("needs openssl and mosquitto")

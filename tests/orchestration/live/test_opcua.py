@@ -22,11 +22,14 @@ PASSWORD = "open-sesame"
 
 
 class Server(Node):
-    def __init__(self, folder, port=None):
+    def __init__(self, folder, port=None, capabilities=None):
         self.port = port or free_port()
         self.address = f"opc.tcp://127.0.0.1:{self.port}"
-        super().__init__("opcua_server.js", self.port, folder)
+        super().__init__("opcua_server.js", self.port, folder, json.dumps(capabilities))
         self.certificate = self.hear("ready")
+
+    def ask(self, what):
+        print(json.dumps({"ask": what}), file=self.process.stdin, flush=True)
 
 
 @pytest.fixture(scope="module")
@@ -106,6 +109,83 @@ def test_what_was_missed_comes_from_history_and_a_model_can_be_fitted_on_it(mode
     fitted = orchestration.fit(server.address, method="pca", normal_range=f"{first}..{last}")
     assert (fitted.feature_names_in_, fitted.interval_) == (TAGS[:4], 1)
     assert fitted.predict(rows[400:, :4]).mean() > 0.9
+
+
+def test_a_subscription_that_the_server_drops_is_a_dead_link_and_holds_no_value(model, rows, server, watching):
+    watch = watching(model, server.address, wait="0.5s")
+    watch.reaches(link=True)
+    server.play(rows[:50])
+    watch.reaches(rows=50)
+    server.ask("drop")
+    assert "has ended the subscription" in until(lambda: watch.episodes("link"), 20)[0]["reason"]
+    assert watch.glance()["rows"] == 50
+    watch.reaches(link=True)
+    server.play(rows[50:60], 50)
+    until(lambda: rows[59, 0] in readings_of("out"))
+
+
+@pytest.mark.parametrize("is_watching", [True, False])
+def test_a_history_that_was_lost_in_a_restart_leaves_a_gap(model, rows, server, keys, cleanup, watching, is_watching):
+    watch = watching(model, server.address, wait="0.5s")
+    watch.reaches(link=True)
+    server.play(rows[:50])
+    watch.reaches(rows=50)
+    if not is_watching:
+        watch.end()
+    server.kill()
+    cleanup.callback((second := Server(keys, server.port)).kill)
+    second.play(rows[70:100], 70)
+    watch = watch if is_watching else watching(model, server.address, wait="0.5s")
+    watch.reaches(rows=100)
+    stored = readings_of("out")
+    assert np.isnan(stored[50:70]).all() and not watch.episodes("alarm")
+    assert_array_equal(stored[70:100, :4], rows[70:100, :4])
+
+
+def test_a_quiet_tag_holds_through_a_backfill_and_a_fit(model, rows, server, watching):
+    watch = watching(model, server.address, wait="0.5s")
+    watch.reaches(link=True)
+    server.play(rows[:50])
+    watch.reaches(rows=50)
+    watch.end()
+    server.play(rows[50:190, :3], 50, TAGS[:3])
+    watching(model, server.address, wait="0.5s").reaches(rows=190)
+    assert set(readings_of("out")[50:190, 3]) == {rows[49, 3]}
+    first, last = (np.datetime64(milliseconds(row), "ms") for row in (60, 190))
+    fitted = orchestration.fit(server.address, method="pca", normal_range=f"{first}..{last}", tags=TAGS)
+    assert fitted.feature_names_in_ == TAGS[:4] and "no history of them: Pump.vib" in fitted.notes_[0]
+
+
+def test_a_backfill_that_is_too_long_is_a_gap_with_a_note(model, rows, server, watching, monkeypatch):
+    monkeypatch.setattr("orchestration.live.feeds.opcua._MOST_FILLED", 100)
+    watch = watching(model, server.address, wait="0.5s")
+    watch.reaches(link=True)
+    server.play(rows[:50])
+    watch.reaches(rows=50)
+    watch.end()
+    server.play(rows[50:190], 50)
+    assert "too many to fetch" in watching(model, server.address).reaches(link=True)["notes"][0]
+
+
+def test_a_server_that_polls_is_asked_gently_and_within_its_limits(model, keys, cleanup, watching):
+    limits = {"operationLimits": {"maxMonitoredItemsPerCall": 2, "maxNodesPerBrowse": 1, "maxNodesPerRead": 2}}
+    cleanup.callback((server := Server(keys, capabilities=limits | {"maxMonitoredItems": 4})).kill)
+    (note,) = watching(model, server.address, every="10s").reaches(link=True)["notes"][-1:]
+    assert "limit of monitored items, so these are not watched: vib." in note
+    server.ask("items")
+    assert json.loads(server.hear("items")) == [[2000, 50]] * 4
+    assert "Spare.Motor.speed" in orchestration.inspect(server.address)["variables"]
+
+
+def test_changes_that_are_far_more_than_the_rows_need_are_sampled(model, rows, server, watching):
+    watching(model, server.address, every="1min").reaches(link=True)
+    server.play(rows[:50])
+
+    def intervals():
+        server.ask("items")
+        return {interval for interval, _ in json.loads(server.hear("items"))}
+
+    until(lambda: intervals() == {5000}, 10)
 
 
 def test_inspect_lists_the_tags_and_the_certificate(idle_server, rows, cli):
