@@ -31,7 +31,7 @@ _EVENTS: dict[str, Any] = {
     **dict.fromkeys(("variables", "deviations", "scales", "diagnosis", "moved_first", "id"), pl.String),
     "is_open": pl.Int64,
     "acknowledged_at": pl.Int64,
-    **dict.fromkeys(("mark", "note", "name", "remark"), pl.String),
+    **dict.fromkeys(("mark", "note", "name", "remark", "author"), pl.String),
 }
 _SHOWN = 200
 
@@ -57,13 +57,16 @@ def _parts(folder: Path, series: str) -> list[Path]:
     return sorted((folder / series).glob("part-[0-9]*-[0-9]*.parquet"))
 
 
-def stored_samples(folder: Path, most_cells: float = np.inf, within: range = EVERY_SAMPLE) -> pl.DataFrame:
-    """The latest parts, and the rows that are only in the journal so far."""
+def _stored(folder: Path, series: str, most_cells: float, within: range) -> list[pl.DataFrame]:
+    """The latest parts of "samples" or "scores", and the rows that are only in the journal so far."""
     with opened(folder) as journal:
-        tags, length, latest = journal.fact("tags", []), journal.fact("part", 1), journal.rows(0)
-    is_wanted = pl.col("sample").is_between(within.start, within.stop, closed="left")
-    frames = [samples_frame(latest, tags).filter(is_wanted)] if latest else []
-    for part in reversed(_parts(folder, "samples")):
+        tags, length, latest = journal.state.tags, journal.state.part_length or 1, journal.rows(0)
+    is_wanted, frames = pl.col("sample").is_between(within.start, within.stop, closed="left"), []
+    if latest:
+        frames.append(
+            (samples_frame(latest, tags) if series == "samples" else _scores_frame(latest, "")).filter(is_wanted)
+        )
+    for part in reversed(_parts(folder, series)):
         first = length * int(part.stem.rpartition("-")[2])
         if sum(frame.height * frame.width for frame in frames) >= most_cells or first + length <= within.start:
             break
@@ -71,16 +74,36 @@ def stored_samples(folder: Path, most_cells: float = np.inf, within: range = EVE
             if first < within.stop:
                 rows = pl.read_parquet(part.read_bytes()).filter(is_wanted)
                 frames.append(rows.filter(pl.col("sample") < latest.first) if latest else rows)
-    return pl.concat(frames[::-1]) if frames else Results(folder).table("samples")
+    return frames[::-1]
+
+
+def stored_samples(folder: Path, most_cells: float = np.inf, within: range = EVERY_SAMPLE) -> pl.DataFrame:
+    frames = _stored(folder, "samples", most_cells, within)
+    return pl.concat(frames) if frames else Results(folder).table("samples")
+
+
+def stored_rows(folder: Path, within: range) -> Judged | None:
+    """With their scores, and without their marks. None if none is stored."""
+    frames = [_stored(folder, series, np.inf, within) for series in ("samples", "scores")]
+    if not all(frames):
+        return None
+    samples, scores = map(pl.concat, frames)
+    samples = samples.join(scores, on="sample", how="semi", maintain_order="left")
+    scores = scores.join(samples, on="sample", how="semi", maintain_order="left")
+    if not len(samples):
+        return None
+    times, values = samples["time"].cast(pl.Int64).to_numpy(), samples[:, 3:].to_numpy(writable=True, order="c")
+    verdicts = (scores[name].to_numpy() for name in ("score", "limit", "alarm", "missing"))
+    return Judged(samples["sample"][0], times, np.zeros(len(times), np.int8), values, *verdicts)
 
 
 class Archive:
     def __init__(self, folder: Folder, journal: Journal, tags: list[str], keep: int | None) -> None:
         """`keep` is in microseconds of source time."""
         self._folder, self._journal, self._tags, self._keep = folder, journal, tags, keep
-        self.part: int = journal.fact("part") or min(max(_PART_CELLS // len(tags), 100), _LONGEST_PART)
-        self.written: int = journal.fact("written", 0)  # the first sample that is in no part yet
-        journal.set_fact("part", self.part)
+        self.part = journal.state.part_length or min(max(_PART_CELLS // len(tags), 100), _LONGEST_PART)
+        self.written = journal.state.written  # the first sample that is in no part yet
+        journal.state.part_length = self.part
 
     def write_rows(self, monitor: str, count: int) -> None:
         """Up to sample `count`. The journal then lets go of all but the last two parts."""
@@ -93,13 +116,13 @@ class Archive:
             write_parquet(_scores_frame(judged, monitor), self._folder.file(part_name("scores/part", 0, number)))
         self.written = count
         with self._journal.transaction():
-            self._journal.set_fact("written", count)
-            self._journal.run("delete from rows where sample < ?", (count // self.part - 1) * self.part)
+            self._journal.state.written = count
+            self._journal.drop_rows((count // self.part - 1) * self.part)
         assert judged is not None
         self._expire(int(judged.times[-1]))
 
     def _expire(self, time: int) -> None:
-        """Whole parts go, and episodes that nobody has marked."""
+        """Whole parts go, and episodes of which nobody has said anything."""
         if self._keep is None:
             return
         for part in _parts(self._folder.path, "samples")[:-1]:
@@ -108,21 +131,18 @@ class Archive:
             with suppress(PermissionError):  # it is open in another program, and goes next time
                 (self._folder.path / "scores" / part.name).unlink(missing_ok=True)
                 part.unlink()
-        old = "delete from episodes where not is_open and mark is null and start_time < ?1 and end_time < ?1"
-        self._journal.run(old, time - self._keep)
+        self._journal.episodes.expire(time - self._keep)
 
     def write_findings(self, name: str, monitor: str, status: dict[str, Any], settings: dict[str, Any]) -> None:
         """events.csv, report.html and summary.json."""
-        journal, zone = self._journal, self._journal.fact("zone", "Z")
-        columns = ", ".join(f'"{column}"' for column in _EVENTS)
-        rows = map(tuple, journal.all(f'select {columns} from episodes order by "start", kind, variables'))
-        events = pl.DataFrame(list(rows), schema=_EVENTS, orient="row").select(
+        journal, zone = self._journal, self._journal.state.zone
+        events = pl.DataFrame(journal.episodes.columns(list(_EVENTS)), schema=_EVENTS, orient="row").select(
             pl.lit(monitor).alias("monitor"), pl.lit(0, pl.Int64).alias("lane"), pl.all()
         )
         events = events.with_columns(
             pl.col("start_time", "end_time", "acknowledged_at").cast(pl.Datetime("us")), pl.col("is_open") > 0
         )
-        latest = journal.all("select * from episodes order by start_time desc limit ?", _SHOWN)
+        latest = journal.episodes.latest(_SHOWN)
         shown = [
             {"from": iso(row["start_time"], zone), "kind": row["kind"], "reason": row["reason"]}
             | {

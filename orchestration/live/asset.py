@@ -13,10 +13,12 @@ from typing import Any
 from monitors.detector import Detector
 from orchestration.errors import InputError, RunError, cause
 from orchestration.live import status
+from orchestration.live.duty import Duty
 from orchestration.live.episodes import Episodes
 from orchestration.live.items import Mailbox
 from orchestration.live.journal import opened
-from orchestration.live.session import Duty, Session
+from orchestration.live.session import Session
+from orchestration.live.succession import Succession
 from orchestration.live.times import now
 from orchestration.outputs.folder import Folder
 
@@ -49,7 +51,7 @@ class Asset:
         self._duty, self._on_news = duty, on_news
         self._mailbox = Mailbox()
         self._is_touched = False
-        self._orders = deque[Callable[[Session], None]]()
+        self._orders = deque[Callable[[Succession], None]]()
         self._touches = 0
 
     def touch(self) -> None:
@@ -57,7 +59,7 @@ class Asset:
         self._touches += 1
         self._is_touched = True
 
-    def order(self, work: Callable[[Session], None]) -> None:
+    def order(self, work: Callable[[Succession], None]) -> None:
         """Have it done in the asset's own thread, unless it is waiting for that already."""
         if work not in list(self._orders):
             self._orders.append(work)
@@ -81,11 +83,13 @@ class Asset:
             self._touches += 1
             if detector.lessons_:
                 threading.Thread(target=self._weigh_lessons, args=(detector,), daemon=True).start()
-        self.has_been_up |= session.has_been_up
-        shown = status.of(self.name, session.journal, session.totals, session.episodes.zone, is_fresh=session.is_up)
+        self.has_been_up |= session.link.has_been_up
+        shown = status.of(
+            self.name, session.journal, session.judging.totals, session.episodes.zone, is_fresh=session.link.is_up
+        )
         limit = detector.limit_ if math.isfinite(detector.limit_) else None
         self._show(shown | {"limit": limit, "changes": session.episodes.changes + self._touches})
-        self.refusal = None if self.has_been_up else session.refusal
+        self.refusal = None if self.has_been_up else session.link.refusal
 
     def _work(self, stop: threading.Event) -> None:
         with ExitStack() as stack:
@@ -94,22 +98,22 @@ class Asset:
             while not stop.is_set():
                 has_news, self.beat = session.tick(), time.monotonic()
                 while self._orders:
-                    self._orders.popleft()(session)
+                    self._orders.popleft()(session.succession)
                     has_news = True
                 if has_news or self._is_touched or self.beat - refreshed_at >= _REFRESHING:
                     self._is_touched, refreshed_at = False, self.beat
-                    session.learn_marks()
-                    session.tell_unshelved()
+                    session.succession.learn_marks(self.name, self._mailbox)
+                    session.episodes.tell_unshelved()
                     self._refresh(session)
                     session.write(self.shown)
             session.tick(is_last=True)
-            session.learn_marks()
+            session.succession.learn_marks(self.name, self._mailbox)
             self._refresh(session)
             session.write(self.shown, is_last=True)
 
     def _record_failure(self, reason: str) -> None:
         with suppress(Exception), opened(self.folder.path) as journal, journal.transaction():
-            totals = journal.fact("totals", status.NO_TOTALS)
+            totals = journal.state.totals
             episodes = Episodes(journal, self.name, {}, self._duty().channels)
             episodes.begin("failure", reason, totals["rows"], totals["time"] or now())
 

@@ -7,6 +7,7 @@ import smtplib
 import ssl
 import urllib.error
 import urllib.request
+from collections.abc import Mapping
 from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import formatdate
@@ -18,6 +19,8 @@ from orchestration.live.addresses import Secret, is_loopback
 from orchestration.live.settings import EmailSettings
 
 _TIMEOUT = 10  # seconds
+_OF_THE_MESSAGE = (400, 409, 413, 415, 422)  # statuses that find fault with one message, and not with the set-up
+_FOR_GOOD = 500  # and above, in SMTP
 
 
 def _happening(message: dict[str, Any]) -> str:
@@ -33,6 +36,10 @@ def headline(message: dict[str, Any]) -> str:
 def _key(message: dict[str, Any]) -> str:
     """The same when a message is sent again. An episode may be marked more than once."""
     return "-".join(filter(None, [message["id"], message["event"], re.sub(r"\D", "", message.get("at", ""))]))
+
+
+class Refused(OSError):
+    """The same message would be refused again, though the next may not be."""
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
@@ -63,7 +70,8 @@ class Webhook:
         try:
             self._opener.open(urllib.request.Request(self._url.reveal(), body, headers), timeout=_TIMEOUT).close()
         except urllib.error.HTTPError as error:
-            raise OSError(f"it answered with status {error.code}") from None
+            kind = Refused if error.code in _OF_THE_MESSAGE else OSError
+            raise kind(f"it answered with status {error.code}") from None
         except (OSError, ValueError, http.client.HTTPException) as error:
             raise OSError(f"it cannot be reached ({type(getattr(error, 'reason', error)).__name__})") from None
 
@@ -87,7 +95,7 @@ class Email:
         letter["Subject"], letter["Date"] = headline(message)[:200], formatdate()
         letter["Message-ID"] = f"<{_key(message)}@plantsim.invalid>"
         times = [f"From: {message['start_time']}", f"Until: {message['end_time'] or 'it goes on'}"]
-        said = {"Mark": message.get("name") or message["mark"], "Note": message["note"]}
+        said = {"Mark": message.get("name") or message["mark"], "Note": message["note"], "By": message.get("by")}
         marks = [f"{what}: {text}" for what, text in said.items() if text]
         letter.set_content("\n".join([headline(message), "", *times, *marks, f"Episode: {message['id']}"]))
         return letter
@@ -106,9 +114,27 @@ class Email:
                     server.starttls(context=context)
                 if settings.user and self._password:
                     server.login(settings.user, self._password.reveal())
-                server.send_message(self._letter(message))
+                refusals = server.send_message(self._letter(message))
+        except smtplib.SMTPRecipientsRefused as error:
+            is_final = all(code >= _FOR_GOOD for code, _ in error.recipients.values())
+            raise (Refused if is_final else OSError)(self._on_recipients(error.recipients)) from None
+        except smtplib.SMTPResponseException as error:
+            is_final = isinstance(error, smtplib.SMTPDataError) and error.smtp_code >= _FOR_GOOD
+            reply = self._reply(error.smtp_code, error.smtp_error)
+            raise (Refused if is_final else OSError)(f"{settings.host} did not take it ({reply})") from None
         except (OSError, ValueError) as error:
             raise OSError(f"{settings.host} did not take it ({type(error).__name__})") from None
+        if refusals:  # the others have it, and must not get it twice
+            raise Refused(self._on_recipients(refusals))
+
+    def _reply(self, code: int, text: bytes | str) -> str:
+        words = text.decode(errors="replace") if isinstance(text, bytes) else text
+        words = words.replace(self._password.reveal(), "...") if self._password else words
+        return f"{code} {' '.join(words.split())[:200]}"
+
+    def _on_recipients(self, refusals: Mapping[str, tuple[int, bytes]]) -> str:
+        refused = ", ".join(f"{address} ({self._reply(*reply)})" for address, reply in refusals.items())
+        return f"{self._settings.host} refused {refused}"
 
 
 Channel = Webhook | Email

@@ -10,8 +10,8 @@ from orchestration.files.options import ReadOptions, seconds_of
 from orchestration.kinds import as_written, load_model, look_in, settings_of
 from orchestration.live.addresses import Address, Secret, is_address, secret
 from orchestration.live.channels import Channel, Email, Webhook
+from orchestration.live.duty import Duty
 from orchestration.live.feeds.feed import Connection
-from orchestration.live.session import Duty
 from orchestration.live.settings import AssetSettings, Site
 from orchestration.live.times import SECOND
 from orchestration.recordings.running import running_rows

@@ -6,8 +6,7 @@ stepped back), "model" (another took over) and "failure" (of the watch itself).
 
 import hashlib
 import math
-import sqlite3
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,18 +15,19 @@ from monitors.inputs import UNKNOWN
 from monitors.online.events import Event
 from monitors.tags.intake import STOPPED
 from monitors.windows import stretches
-from orchestration.live.journal import Journal, Judged
+from orchestration.live.journal import NEED_ATTENTION, Episode, Journal, Judged
 from orchestration.live.times import iso, now
 from orchestration.outputs.tables import deviations
 from orchestration.wording import diagnosis_in_words, sentences
 
-NEED_ATTENTION = ("alarm", "link", "gap", "dead", "drift", "moved", "clock", "failure")
 _BRIEF_GAP = 3  # rows; fewer are no episode
 _NAME_IS_TOLD = 2  # in the column is_told
 _OF_ROWS = ("alarm", "dead", "drift", "moved", "replaced")
 
+_Since = list[int] | None  # the sample and the time at which a stretch began, while it goes on
 
-def described(row: sqlite3.Row, asset: str, zone: str) -> dict[str, Any]:
+
+def described(row: Episode, asset: str, zone: str) -> dict[str, Any]:
     """An episode as the API and the messages give it."""
     return {
         "id": row["id"],
@@ -46,10 +46,11 @@ def described(row: sqlite3.Row, asset: str, zone: str) -> dict[str, Any]:
         "mark": row["mark"],
         "name": row["name"],
         "note": row["note"],
+        "by": row["author"],
     }
 
 
-def is_named(row: Mapping[str, Any] | sqlite3.Row) -> bool:
+def is_named(row: Mapping[str, Any] | Episode) -> bool:
     """Whether its diagnosis is a fault that was taught."""
     return row["remark"] is not None and row["diagnosis"] != UNKNOWN
 
@@ -66,96 +67,71 @@ def _reason(event: Event, sizes: str) -> str:
 
 
 class Episodes:
-    """Its methods are called within a transaction."""
+    """Its methods are called within a transaction, unless they say otherwise."""
 
     def __init__(self, journal: Journal, asset: str, units: Mapping[str, str], channels: list[str]) -> None:
         self._journal, self._asset, self._units, self._channels = journal, asset, units, channels
-        self._name = journal.fact("name")
-        self.zone: str = journal.fact("zone", "Z")
-        self.changes = 0  # starts and ends
+        self._table, self._name, self.zone = journal.episodes, journal.state.name, journal.state.zone
+        self.changes = 0  # starts, ends and marks
 
     def _id(self, *key: object) -> str:
         return hashlib.sha256(repr((self._name, *key)).encode()).hexdigest()[:16]
 
-    def _open(self, kind: str) -> list[Any]:
-        return self._journal.all("select * from episodes where is_open and kind = ?", kind)
-
     def _write(self, key: str, fields: dict[str, Any]) -> None:
-        """What operators have said of it stays."""
-        names = ", ".join(f'"{name}"' for name in fields)
-        updates = ", ".join(f'"{name}" = excluded."{name}"' for name in fields if name != "start_time")
-        before = self._journal.all("select is_open from episodes where id = ?", key)
-        self._journal.run(
-            f"insert into episodes (id, opened_at, {names}) values (?, ?{', ?' * len(fields)}) "
-            f"on conflict (id) do update set {updates}",
-            *(key, now(), *fields.values()),
-        )
-        if not before or before[0][0] != fields["is_open"]:
+        before = self._table.find(key)
+        self._table.write(key, fields)
+        if not before or before["is_open"] != fields["is_open"]:
             self.changes += 1
-            self._tell(key)
-            if before:  # a fault that was taught while it went on is taught again, whole
-                self._journal.run("update episodes set pending = pending + 1 where id = ? and mark = 'fault'", key)
+            self._tell(self._table[key])
+            if before and before["mark"] == "fault" and before["pending"] is not None:
+                self._table.count_pending(key, 1)  # it was taught while it went on, and is taught again, whole
 
-    def _tell(self, key: str) -> None:
+    def _post(self, row: Episode, **message: Any) -> None:
+        self._journal.outbox.post(self._channels, described(row, self._asset, self.zone) | message)
+
+    def _tell(self, row: Episode) -> None:
         """An end is told if its start was. A start is not told while it is shelved."""
-        (row,) = self._journal.all("select * from episodes where id = ?", key)
-        is_shelved = self._journal.all(
-            "select 1 from shelves where kind = ? and tag = ? and until > ?", row["kind"], row["tag"], now()
-        )
-        if row["kind"] not in NEED_ATTENTION or (is_shelved and not row["is_told"]):
+        if row["kind"] not in NEED_ATTENTION or (row["shelved_until"] and not row["is_told"]):
             return
-        episode = described(row, self._asset, self.zone)
         if not row["is_told"]:
-            self._journal.run(
-                "update episodes set is_told = ? where id = ?", _NAME_IS_TOLD if is_named(row) else 1, key
-            )
-            self._journal.post(
-                self._channels, episode | {"event": "start", "open": True, "end": None, "end_time": None}
-            )
+            self._table.write(row["id"], {"is_told": _NAME_IS_TOLD if is_named(row) else 1})
+            self._post(row, event="start", open=True, end=None, end_time=None)
         if not row["is_open"]:
-            self._journal.post(self._channels, episode | {"event": "end"})
+            self._post(row, event="end")
 
-    def _tell_change(self, key: str, event: str) -> None:
-        (row,) = self._journal.all("select * from episodes where id = ?", key)
-        self._journal.post(self._channels, described(row, self._asset, self.zone) | {"event": event, "at": iso(now())})
+    def _tell_change(self, key: str, event: str, told: dict[str, Any]) -> None:
+        self._table.write(key, told)
+        self._post(self._table[key], event=event, at=iso(now()))
         self.changes += 1
 
-    def settle_mark(self, row: sqlite3.Row) -> None:
+    def settle_mark(self, row: Episode) -> None:
         """The model has learned it as it stood in `row`. People are told, unless they were of the same mark before."""
-        said = repr((row["mark"], row["name"], row["note"]))
-        self._journal.run("update episodes set pending = pending - ? where id = ?", row["pending"], row["id"])
-        if self._journal.run(
-            "update episodes set told_mark = ?1 where id = ?2 and told_mark is not ?1", said, row["id"]
-        ):
-            self._tell_change(row["id"], "mark")
-
-    def _tell_name(self, key: str) -> None:
-        """A fault is often recognised only some rows after its start was told. That is told once."""
-        if self._journal.run("update episodes set is_told = ? where id = ? and is_told = 1", _NAME_IS_TOLD, key):
-            self._tell_change(key, "diagnosis")
+        self._table.count_pending(row["id"], -row["pending"])
+        if (said := repr((row["mark"], row["name"], row["note"]))) != row["told_mark"]:
+            self._tell_change(row["id"], "mark", {"told_mark": said})
 
     def tell_unshelved(self) -> None:
-        """Those that began on the shelf, and have outlasted it."""
-        if self._journal.run("delete from shelves where until <= ?", now()):
-            for (key,) in self._journal.all("select id from episodes where is_open and not is_told"):
-                self._tell(key)
+        """Those that began on the shelf, and have outlasted it. It has its own transaction."""
+        if self._table.has_lapsed_shelves():
+            with self._journal.transaction():
+                self._table.clear_lapsed_shelves()
+                for row in self._table.going_on():
+                    self._tell(row)
             self.changes += 1
 
     def begin(self, kind: str, reason: str, sample: int, time: int, *, is_open: bool = True) -> None:
         """One that is not the detector's. If one of its kind is open, that gets the new reason."""
-        if going_on := self._open(kind):
-            self._journal.run(
-                "update episodes set reason = ?1, diagnosis = ?1 where id = ?2", reason, going_on[0]["id"]
-            )
+        words = {"reason": reason, "diagnosis": reason}
+        if going_on := self._table.going_on(kind):
+            self._table.write(going_on[0]["id"], words)
             return
-        (count,) = self._journal.all("select count(*) from episodes where start_time >= ?", time)[0]
         place = {"start": sample, "end": sample, "start_time": time, "end_time": time}
-        fields = {"kind": kind, "tag": "", "is_open": is_open, "reason": reason, "diagnosis": reason}
-        self._write(self._id(kind, sample, time, count), fields | place)
+        key = self._id(kind, sample, time, self._table.count_from(time))
+        self._write(key, {"kind": kind, "tag": "", "is_open": is_open} | words | place)
 
     def end(self, kind: str, sample: int, time: int | None = None) -> None:
         """Without a time, it has lasted as long as it did on this machine's clock."""
-        for row in self._open(kind):
+        for row in self._table.going_on(kind):
             end_time = time or row["start_time"] + max(now() - row["opened_at"], 0)
             self._write(row["id"], {"is_open": False, "end": sample, "end_time": end_time})
 
@@ -167,12 +143,14 @@ class Episodes:
     def hand_over(self, going_on: Sequence[Event], sample: int, time: int) -> None:
         """End the detector's episodes, but for those that a new model has going on too."""
         keys = set(map(self._key_of, going_on))
-        for row in (row for kind in _OF_ROWS for row in self._open(kind) if row["id"] not in keys):
+        for row in (row for row in self._table.going_on(*_OF_ROWS) if row["id"] not in keys):
             self._write(row["id"], {"is_open": False, "end": sample, "end_time": time})
+        for event in (event for event in going_on if event.kind == "alarm"):
+            self.record(event, is_open=True, is_in_gap=False)
 
-    def _follow(self, kind: str, reason: str, holds: np.ndarray, judged: Judged, shortest: int) -> None:
+    def _follow(self, kind: str, reason: str, holds: np.ndarray, judged: Judged, carried: _Since) -> _Since:
         """Stretches of rows, which may run on from the batch before."""
-        carried = self._journal.fact(f"{kind} since")
+        shortest = _BRIEF_GAP if kind == "gap" else 1
         if carried and not holds[0]:
             self.end(kind, judged.first, int(judged.times[0]))
         since = None
@@ -183,18 +161,19 @@ class Episodes:
             if end < len(holds):
                 self.end(kind, judged.first + end, int(judged.times[end]))
                 since = None
-        if since != carried:
-            self._journal.set_fact(f"{kind} since", since)
+        return since
 
     def follow_rows(self, judged: Judged) -> None:
         is_empty = np.isnan(judged.values).all(axis=1)
-        self._follow("gap", "No tag has a reading, so nothing can be judged.", is_empty, judged, _BRIEF_GAP)
-        self._follow("stopped", "The plant is stopped.", judged.marks == STOPPED, judged, 1)
+        state, is_stopped = self._journal.state, judged.marks == STOPPED
+        reason = "No tag has a reading, so nothing can be judged."
+        state.gap_since = self._follow("gap", reason, is_empty, judged, state.gap_since)
+        state.stopped_since = self._follow("stopped", "The plant is stopped.", is_stopped, judged, state.stopped_since)
 
-    def record(self, event: Event, time_of: Callable[[int], int], *, is_open: bool, is_in_gap: bool) -> None:
+    def record(self, event: Event, *, is_open: bool, is_in_gap: bool) -> None:
         """A tag that is only as silent as all the others gets no episode of its own."""
         tag, key = event.variables[0], self._key_of(event)
-        if event.kind == "dead" and is_in_gap and not self._journal.all("select 1 from episodes where id = ?", key):
+        if event.kind == "dead" and is_in_gap and not self._table.find(key):
             return
         sizes = deviations(event.variables, event.sizes, self._units)
         self._write(
@@ -205,8 +184,8 @@ class Episodes:
                 "is_open": is_open,
                 "start": event.start,
                 "end": event.end,
-                "start_time": time_of(event.start),
-                "end_time": time_of(event.end),
+                "start_time": self._journal.time_of(event.start),
+                "end_time": self._journal.time_of(event.end),
                 "confirmed": event.confirmed,
                 "peak": float(f"{event.peak:.6g}") if math.isfinite(event.peak) else None,
                 "variables": ";".join(event.variables),
@@ -218,5 +197,6 @@ class Episodes:
                 "reason": _reason(event, sizes),
             },
         )
-        if is_open and is_named(event._asdict()):
-            self._tell_name(key)
+        # A fault is often recognised only some rows after its start was told. That is told once.
+        if is_open and is_named(event._asdict()) and self._table[key]["is_told"] == 1:
+            self._tell_change(key, "diagnosis", {"is_told": _NAME_IS_TOLD})

@@ -14,6 +14,7 @@ from orchestration.engine.workers import Lost
 from orchestration.errors import RunError, require
 from orchestration.live.grid import Rows
 from orchestration.live.journal import Journal
+from orchestration.live.journal.state import Version
 from orchestration.live.scoring import RemoteScorer, Scored, Scorer
 from orchestration.live.times import now
 from orchestration.outputs.fingerprint import versions
@@ -48,11 +49,11 @@ def _shifted(events: list[Event], base: int) -> list[Event]:
     ]
 
 
-def model_versions(journal: Journal) -> list[dict[str, Any]]:
+def model_versions(journal: Journal) -> list[Version]:
     """The models that have been in use, the oldest first. Format 1 knew only of the last."""
-    facts = journal.fact("model")
+    facts = journal.state.model
     if facts is None or "file" in facts:
-        return journal.fact("versions", [])
+        return journal.state.versions
     return [{"file": f"models/from-sample-{facts['base']}.model", "sample": facts["base"], "at": None, "what": GIVEN}]
 
 
@@ -67,10 +68,10 @@ class RunningModel:
         self._folder, self._journal, self._given = folder, journal, given
         self._make: Callable[..., Scorer | RemoteScorer] = RemoteScorer if on_ray else Scorer
         self._scorer: Scorer | RemoteScorer | None = None
-        tags = journal.fact("tags", given.feature_names_in_)
+        tags = journal.state.tags or given.feature_names_in_
         mend = "choose another --out for a model with other tags"
         require(tags == given.feature_names_in_, f"{folder.path} holds rows of {listing(tags, 4)}; {mend}")
-        self._facts: dict[str, Any] | None = journal.fact("model")
+        self._facts = journal.state.model
         self.detector = given
         self.base = self._facts["base"] if self._facts else 0  # the first sample that it has seen
         if self._facts and not self.must_change:
@@ -95,14 +96,14 @@ class RunningModel:
         self.detector, self.base = detector, successor.base
         release = versions()["plantsim"]
         self._facts = {"given": _digest(self._given), "base": self.base, "file": file, "release": release}
-        self._journal.set_fact("versions", [*earlier, {"file": file, "sample": sample, "at": now(), "what": what}])
-        self._journal.set_fact("tags", detector.feature_names_in_)
-        self._journal.set_fact("units", dict(zip(detector.feature_names_in_, detector.units_, strict=False)))
-        self._journal.set_fact("model", self._facts)
-        self._journal.set_fact("state", [sample, successor.state])
+        state = self._journal.state
+        state.versions = [*earlier, Version(file=file, sample=sample, at=now(), what=what)]
+        state.tags = detector.feature_names_in_
+        state.units = dict(zip(detector.feature_names_in_, detector.units_, strict=False))
+        state.model, state.detector = self._facts, (sample, successor.state)
 
     def _restored(self) -> Scorer | RemoteScorer:
-        sample, saved = self._journal.fact("state")
+        sample, saved = self._journal.state.detector
         scorer = self._make(self.detector, saved)
         if since := self._journal.rows(sample):
             scorer.judge(since.values, since.marks)
@@ -126,7 +127,7 @@ class RunningModel:
         return scored._replace(ended=_shifted(scored.ended, self.base), going_on=_shifted(scored.going_on, self.base))
 
     def save_state(self, sample: int) -> None:
-        self._journal.set_fact("state", [sample, self._surviving(lambda scorer: scorer.saved())])
+        self._journal.state.detector = sample, self._surviving(lambda scorer: scorer.saved())
 
     def close(self) -> None:
         if self._scorer:

@@ -6,11 +6,10 @@ import numpy as np
 
 from monitors.inputs import NORMAL
 from orchestration.live.episodes import is_named
-from orchestration.live.journal import Journal, Judged
-from orchestration.live.operating import listed_episodes, unacknowledged
+from orchestration.live.journal import Episode, Journal, Judged
+from orchestration.live.journal.state import Totals
 from orchestration.live.times import iso
 
-NO_TOTALS = {"rows": 0, "judged": 0, "alarms": 0, "time": None, "score": None, "is_empty": False}
 CANNOT_SEE = ("failed", "no link", "no readings", "waiting")
 _STATES = {  # by the kind of an open episode, the gravest first
     "link": "no link",
@@ -23,7 +22,7 @@ _STATES = {  # by the kind of an open episode, the gravest first
 }
 
 
-def totals_after(totals: dict[str, Any], judged: Judged) -> dict[str, Any]:
+def totals_after(totals: Totals, judged: Judged) -> Totals:
     score = float(judged.scores[-1])
     return {
         "rows": totals["rows"] + len(judged.times),
@@ -43,13 +42,13 @@ def blank(name: str, state: str, reason: str) -> dict[str, Any]:
     )
 
 
-def _is_cleared(row: Any) -> bool:
+def _is_cleared(row: Episode) -> bool:
     """By a mark as normal. An alarm that goes on once the model has learned it shows again, as does blindness."""
     return row["mark"] == NORMAL and (row["pending"] if row["kind"] == "alarm" else _STATES[row["kind"]] == "warning")
 
 
-def _state(journal: Journal, totals: dict[str, Any], is_fresh: bool) -> tuple[str, str]:
-    going_on = [row for row in listed_episodes(journal, "is_open") if row["kind"] in _STATES and not _is_cleared(row)]
+def _state(journal: Journal, totals: Totals, is_fresh: bool) -> tuple[str, str]:
+    going_on = [row for row in journal.episodes.going_on() if row["kind"] in _STATES and not _is_cleared(row)]
     going_on.sort(key=lambda row: list(_STATES).index(row["kind"]))
     for row in going_on:
         if _STATES[row["kind"]] in CANNOT_SEE or (is_fresh and not row["shelved_until"]):
@@ -59,9 +58,9 @@ def _state(journal: Journal, totals: dict[str, Any], is_fresh: bool) -> tuple[st
     return ("shelved", going_on[0]["reason"]) if going_on else ("normal", "")
 
 
-def of(name: str, journal: Journal, totals: dict[str, Any], zone: str, *, is_fresh: bool) -> dict[str, Any]:
+def of(name: str, journal: Journal, totals: Totals, zone: str, *, is_fresh: bool) -> dict[str, Any]:
     """`is_fresh` says whether the link is up."""
-    named = filter(is_named, listed_episodes(journal, "is_open"))
+    named = filter(is_named, journal.episodes.going_on())
     return blank(name, *_state(journal, totals, is_fresh)) | {
         "diagnosis": next((row["diagnosis"] for row in named), None),
         "link": is_fresh,
@@ -70,6 +69,6 @@ def of(name: str, journal: Journal, totals: dict[str, Any], zone: str, *, is_fre
         "rows": totals["rows"],
         "rows_judged": totals["judged"],
         "rows_in_alarm": totals["alarms"],
-        "unacknowledged": unacknowledged(journal),
-        "unsent": journal.all("select count(*) from outbox")[0][0],
+        "unacknowledged": journal.episodes.count_unacknowledged(),
+        "unsent": journal.outbox.count(),
     }

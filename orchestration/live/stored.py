@@ -24,8 +24,8 @@ class Stored(NamedTuple):
     def of(cls, folder: Path, most_cells: float = _MOST_CELLS, within: range = EVERY_SAMPLE) -> "Stored":
         frame = stored_samples(folder, most_cells, within)
         with opened(folder) as journal:
-            tags, units = journal.fact("tags"), journal.fact("units", {})
-            episodes = journal.all("select * from episodes where kind = 'alarm' or mark is not null")
+            tags, units = journal.state.tags, journal.state.units
+            episodes = journal.episodes.alarms_and_marked()
         values = frame[:, 3:].cast(pl.Float64).to_numpy(writable=True, order="c")
         table = Table(tags, values, frame["time"].to_numpy(), units=units, layout="wide")
         return cls(table, frame["sample"].to_numpy(), episodes)

@@ -1,6 +1,5 @@
-"""Emptying the assets' outboxes, in a thread for each channel. A message is deleted only once it has been taken."""
+"""Emptying the assets' outboxes, in a thread for each channel. A message is deleted only once it is taken."""
 
-import json
 import sqlite3
 import threading
 import time
@@ -8,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from orchestration.errors import InputError
 from orchestration.live.asset import Asset
-from orchestration.live.channels import Channel
+from orchestration.live.channels import Channel, Refused
 from orchestration.live.journal import opened
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 60.0  # seconds
@@ -25,11 +24,18 @@ class Teller:
     def _send_some(self, asset: Asset) -> int:
         """In their order. Returns how many went."""
         with opened(asset.folder.path) as journal:
-            waiting = "select number, body from outbox where channel = ? order by number limit ?"
-            messages = journal.all(waiting, self.channel.name, _AT_ONCE)
-            for number, body in messages:
-                self.channel.send(json.loads(body))
-                journal.run("delete from outbox where number = ?", number)
+            messages = journal.outbox.oldest(self.channel.name, _AT_ONCE)
+            for number, message in messages:
+                try:
+                    self.channel.send(message)
+                except Refused as refusal:
+                    journal.outbox.set_aside(number, str(refusal))
+                    if self.trouble != str(refusal):
+                        self._say(f"The {self.channel.name} fails: {refusal}. That message is not tried again.")
+                    self.trouble = str(refusal)
+                else:
+                    journal.outbox.remove(number)
+                    self.trouble = None
         return len(messages)
 
     def _round(self, *, is_last: bool = False) -> int:
@@ -53,7 +59,6 @@ class Teller:
             else:
                 self._retries.pop(asset.name, None)
                 if count:
-                    self.trouble = None
                     asset.touch()
         return sent
 

@@ -93,7 +93,9 @@ class TrainingSet:
 
     def _on_start_up(self, runs: np.ndarray) -> list[str]:
         """A plant of the user's may begin far from where it settles, which widens every limit."""
-        if not any("start_up_samples" in unit.plant.__dataclass_fields__ for unit in self.flowsheet.units):
+        if not any(
+            "start_up_samples" in getattr(unit.plant, "__dataclass_fields__", ()) for unit in self.flowsheet.units
+        ):
             return []
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of a tag with no reading
             settled = runs[:, runs.shape[1] // 2 :]

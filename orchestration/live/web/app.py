@@ -109,7 +109,7 @@ class Routes:
         return metrics_response(self._overview()["assets"])
 
     def details(self, request: Request) -> Response:
-        return JSONResponse(views.details(self._asset(request), request.query_params.get("tag")))
+        return JSONResponse(views.details(self._asset(request), *map(request.query_params.get, ("tag", "episode"))))
 
     def episodes(self, request: Request) -> Response:
         return JSONResponse({"episodes": [episode for asset in self._assets for episode in views.episodes(asset)]})

@@ -4,23 +4,19 @@ import threading
 import time
 from typing import Any
 
-import numpy as np
-
 from monitors.detector import Detector
-from monitors.tags.intake import STOPPED
 from orchestration.errors import InputError, cause, require
 from orchestration.live.asset import Asset
 from orchestration.live.episodes import described
-from orchestration.live.journal import Journal, Judged, opened
+from orchestration.live.journal import Episode, Journal, opened
 from orchestration.live.models import CANDIDATE, model_versions
-from orchestration.live.operating import ACTIONS, alarm_load, listed_episodes
+from orchestration.live.operating import ACTIONS, alarm_load
 from orchestration.live.refit import refitted
-from orchestration.live.session import Session
+from orchestration.live.succession import Succession
 from orchestration.live.times import SECOND, iso, now
+from orchestration.live.web import trends
 
-_TREND_ROWS, _TREND_TAGS = 300, 4
-_BAND = 3  # standard deviations
-_SHOWN_VERSIONS = 50
+_SHOWN_EPISODES, _SHOWN_VERSIONS = 200, 50
 _STALLED = 30  # seconds
 
 
@@ -31,12 +27,12 @@ def glance(asset: Asset) -> dict[str, Any]:
     return asset.shown
 
 
-def _episodes(journal: Journal, asset: Asset, *condition: Any) -> list[dict[str, Any]]:
-    zone = journal.fact("zone", "Z")
-    return [
-        described(row, asset.name, zone) | {"shelved_until": iso(row["shelved_until"])}
-        for row in listed_episodes(journal, *condition)
-    ]
+def _described(rows: list[Episode], asset: Asset, zone: str) -> list[dict[str, Any]]:
+    return [described(row, asset.name, zone) | {"shelved_until": iso(row["shelved_until"])} for row in rows]
+
+
+def _episodes(journal: Journal, asset: Asset) -> list[dict[str, Any]]:
+    return _described(journal.episodes.latest(_SHOWN_EPISODES), asset, journal.state.zone)
 
 
 def episodes(asset: Asset) -> list[dict[str, Any]]:
@@ -47,57 +43,37 @@ def episodes(asset: Asset) -> list[dict[str, Any]]:
         return []
 
 
-def _numbers(values: np.ndarray) -> list[float | None]:
-    return [float(f"{value:.8g}") if np.isfinite(value) else None for value in values.tolist()]
-
-
-def _tag_trend(detector: Detector, rows: Judged, tag: str) -> dict[str, Any]:
-    """With the band in which the other tags put it, if it is watched."""
-    preparation, tags = detector.preparation_, detector.feature_names_in_
-    units = dict(zip(tags, detector.units_, strict=False))
-    trend = {"tag": tag, "unit": units.get(tag, ""), "values": _numbers(rows.values[:, tags.index(tag)])}
-    if tag not in preparation.watched_names:
-        return trend
-    middle, deviation = preparation.expected(rows.values, [preparation.watched_names.index(tag)])
-    middle[np.isnan(rows.values).all(axis=1) | (rows.marks == STOPPED)] = np.nan
-    return trend | {
-        "low": _numbers((middle - _BAND * deviation)[:, 0]),
-        "high": _numbers((middle + _BAND * deviation)[:, 0]),
-    }
-
-
 def _model(journal: Journal, detector: Detector, cost: str | None) -> dict[str, Any]:
     numbered = list(enumerate(model_versions(journal), 1))[-_SHOWN_VERSIONS:]
     shown = ("number", "name", "source", "note")
     return {
-        "versions": [version | {"number": number, "at": iso(version["at"])} for number, version in numbered],
+        "versions": [{**version} | {"number": number, "at": iso(version["at"])} for number, version in numbered],
         "lessons": [{key: getattr(lesson, key) for key in shown} for lesson in detector.lessons_],
         "cost": cost,
     }
 
 
-def details(asset: Asset, tag: str | None) -> dict[str, Any]:
-    """The trend is that of the chosen tag, of those to blame for the latest episodes, and then of the first ones."""
+def details(asset: Asset, tag: str | None, episode: str | None) -> dict[str, Any]:
+    """The trend is of the latest rows, or of those round an episode. The chosen tag and those to blame come first."""
     found: dict[str, Any] = glance(asset) | dict.fromkeys(("trend", "load", "refit", "model"))
-    found |= {"episodes": [], "tags": []}
+    found |= {"episodes": [], "tags": [], "contributions": []}
     if (detector := asset.detector) is None:
         return found
     with opened(asset.folder.path) as journal:
         found["episodes"], found["tags"] = _episodes(journal, asset), detector.feature_names_in_
-        step, rows = journal.fact("pace", [SECOND])[0], journal.rows(found["rows"] - _TREND_ROWS)
+        step, rows = (journal.state.pace or [SECOND])[0], journal.rows(found["rows"] - trends.TREND_ROWS)
         found["load"] = alarm_load(journal, int(rows.times[-1]) if rows else now(), step)
         found["model"] = _model(journal, detector, asset.cost)
-        comparison, zone = journal.fact("comparison"), journal.fact("zone", "Z")
+        comparison, zone, chosen = journal.state.comparison, journal.state.zone, journal.episodes.find(episode or "")
+    require(chosen or not episode, "there is no such episode")
     found["refit"] = {"busy": asset.refitting.locked(), "error": asset.refit_error, "comparison": comparison}
+    blamed = [name for one in found["episodes"][:3] for name in one["tags"][:2]]
+    if chosen:
+        rows, blamed = trends.rows_round(asset.folder.path, chosen), (chosen["variables"] or "").split(";")
+        if rows and chosen["kind"] == "alarm":
+            found["contributions"] = trends.contributions(detector, rows, chosen)
     if rows:
-        blamed = [name for episode in found["episodes"][:3] for name in episode["tags"][:2]]
-        names = [name for name in dict.fromkeys([tag or "", *blamed, *found["tags"]]) if name in found["tags"]]
-        found["trend"] = {
-            "times": [iso(moment, zone) for moment in rows.times.tolist()],
-            "scores": _numbers(rows.scores),
-            "alarms": rows.alarms.tolist(),
-            "tags": [_tag_trend(detector, rows, name) for name in names[:_TREND_TAGS]],
-        }
+        found["trend"] = trends.trend(detector, rows, [tag or "", *blamed], zone)
     return found
 
 
@@ -107,11 +83,11 @@ def act(assets: list[Asset], episode: str, action: str, request: dict[str, Any])
         if asset.detector is None:
             continue
         with opened(asset.folder.path, is_durable=True) as journal:
-            if journal.all("select 1 from episodes where id = ?", episode):
+            if journal.episodes.find(episode):
                 with journal.transaction():
                     ACTIONS[action](journal, episode, request)
                 asset.touch()
-                return _episodes(journal, asset, "id = ?", episode)[0]
+                return _described([journal.episodes[episode]], asset, journal.state.zone)[0]
     return None
 
 
@@ -121,7 +97,7 @@ def _refit(asset: Asset, old: Detector, since: str | None) -> None:
         require(asset.detector is old, "the model has changed meanwhile; refit again")
         new.save(asset.folder.file(CANDIDATE))
         with opened(asset.folder.path) as journal:
-            journal.set_fact("comparison", comparison)
+            journal.state.comparison = comparison
     except Exception as error:
         asset.refit_error = str(error) if isinstance(error, ValueError | OSError) else cause(error)
     finally:
@@ -140,8 +116,8 @@ def start_refit(asset: Asset, since: Any) -> None:
 
 def promote(asset: Asset) -> None:
     with opened(asset.folder.path) as journal:
-        require(journal.fact("comparison") and not asset.refitting.locked(), "there is no new model; refit first")
-    asset.order(Session.promote)
+        require(journal.state.comparison and not asset.refitting.locked(), "there is no new model; refit first")
+    asset.order(Succession.promote)
 
 
 def go_back(asset: Asset, version: Any) -> None:
@@ -149,4 +125,4 @@ def go_back(asset: Asset, version: Any) -> None:
         versions = model_versions(journal)
     require(type(version) is int and 1 <= version <= len(versions), f"version is a number from 1 to {len(versions)}")
     require((asset.folder.path / versions[version - 1]["file"]).is_file(), "that version's file is gone")
-    asset.order(lambda session: session.go_back(version))
+    asset.order(lambda succession: succession.go_back(version))

@@ -1,7 +1,9 @@
 """The page in Chromium, its API, and who is let in."""
 
+import re
 import sqlite3
 from contextlib import closing
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -187,3 +189,49 @@ def test_a_journal_of_a_later_release_is_refused(model):
         journal.execute("pragma user_version = 99")
     with pytest.raises(orchestration.InputError, match="upgrade plantsim"):
         orchestration.watch(model, "log.csv", "out", page=False, duration=20)
+
+
+def test_a_past_episode_opens_with_its_contributions_and_its_trend_zooms_and_shows_values(
+    model, rows, watching, browser
+):
+    local = datetime.fromisoformat("2026-03-01T09:00:00")
+    lines = lines_of(np.vstack([rows[:400], rows[:200], rows[:200]])).replace(".000,", "Z,")
+    append("log.csv", lines)
+    watch = watching(model, "log.csv")
+    watch.reaches(rows=800)
+    tab = browser.new_page(timezone_id="Asia/Tokyo")
+    tab.goto(watch.url)
+    expect(tab.locator(".when")).to_contain_text("From 2026-03-01 09:03:20")
+    tab.get_by_role("button", name="Show", exact=True).click()
+    expect(tab.locator("#contributions tr").nth(1)).to_have_text(re.compile(r"press(9\d|100) %"))
+    canvas, shown = tab.locator("canvas").nth(1), tab.locator("output").nth(1)
+
+    def row_at(x):
+        canvas.hover(position={"x": x, "y": 50})
+        value, time = shown.inner_text().split(" at ")
+        row = (datetime.fromisoformat(time) - local).seconds
+        assert float(value) == pytest.approx(rows[row, 1], rel=1e-5)
+        return row
+
+    first, last = row_at(200), row_at(300)
+    assert row_at(5) == 100 < first < last
+    canvas.drag_to(canvas, source_position={"x": 200, "y": 50}, target_position={"x": 300, "y": 50})
+    assert (row_at(5), row_at(canvas.bounding_box()["width"] - 2)) == (first, last)
+    canvas.dblclick()
+    assert row_at(5) == 100
+    tab.close()
+
+
+def test_a_note_needs_no_mark_and_only_an_alarm_can_be_a_fault(alarming, tab):
+    Path("log.csv").unlink()
+    alarming.reaches(state="no link")
+    tab.goto(alarming.url)
+    link, alarm = tab.locator("article", has_text="link is down"), tab.locator("article", has_text="press").first
+    for words in ("Real fault", "Shelve..."):
+        expect(alarm.locator("button, select", has_text=words)).to_be_visible()
+        expect(link.locator("button, select", has_text=words)).to_be_hidden()
+    tab.get_by_label("Your name").fill("Night shift")
+    link.get_by_label("Note").fill("The cable is out.")
+    link.get_by_role("button", name="Save").click()
+    expect(link).to_contain_text("Note: The cable is out. (Night shift)")
+    assert alarming.episodes("link")[0]["mark"] is None

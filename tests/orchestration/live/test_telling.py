@@ -125,3 +125,46 @@ def test_a_mark_and_then_the_name_of_the_next_fault_are_told(model, rows, receiv
     marked, *later = receiver.taken[2:]
     assert [marked[key] for key in ("event", "mark", "name", "note")] == ["mark", "fault", "seal leak", "Tightened."]
     assert later[0]["event"] == "start" and [one["diagnosis"] for one in later].count("seal leak") == 1
+
+
+@pytest.mark.parametrize("others", [[], ["shift@example.org"]])
+def test_a_refused_recipient_is_reported_and_blocks_nothing(others, model, rows, cleanup, watching):
+    refusals, letters = ["550 5.1.1 No such mailbox"], []
+
+    class Inbox:
+        async def handle_RCPT(self, server, session, envelope, address, options):
+            if address.startswith("gone") and refusals:
+                return refusals.pop()
+            envelope.rcpt_tos.append(address)
+            return "250 OK"
+
+        async def handle_DATA(self, server, session, envelope):
+            letters.append(message_from_bytes(envelope.content)["Subject"][12:17])
+            return "250 OK"
+
+    server = Controller(Inbox(), "127.0.0.1", free_port(), server_hostname="localhost")
+    server.start()
+    cleanup.callback(server.stop)
+    append("log.csv", lines_of(rows[:390]))
+    email = {
+        "host": "127.0.0.1",
+        "port": server.port,
+        "sender": "watch@example.org",
+        "to": ["gone@example.org", *others],
+    }
+    watch = watching({"email": email, "assets": [{"name": "pump", "model": str(model), "source": "log.csv"}]})
+    until(lambda: "ended" in letters)
+    watch.reaches(unsent=0)
+    assert letters == ["began"] * len(others) + ["ended"]
+    assert "refused gone@example.org (550 5.1.1 No such mailbox)" in str(watch.said)
+
+
+def test_a_webhook_that_refuses_one_message_gets_the_next(model, rows, receiver, watching):
+    receiver.status = 422
+    append("log.csv", lines_of(rows[:230]))
+    watch = watching(model, "log.csv", webhook=receiver.url)
+    assert "status 422" in until(lambda: watch.get("api/assets")["trouble"])[0]
+    receiver.status = 200
+    append("log.csv", lines_of(rows[230:390], 230))
+    until(lambda: receiver.taken)
+    assert [one["event"] for one in receiver.heard] == ["start", "end"]

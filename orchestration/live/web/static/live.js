@@ -1,37 +1,19 @@
-// Names and notes come from the plant and from people, so they are only ever set as text.
+// The page: it listens to the watch, shows what it hears, and sends what an operator does.
 
-import { clock, draw } from "./trend.js";
+import { byId, element, fill, match, say } from "./dom.js";
+import { clock } from "./trend.js";
+import { showTrends, unzoom } from "./trends.js";
 
 const SILENCE = 6000; // ms without an event, after which the page says that it is cut off
 const REFRESHING = 700;
 const ACCEPTABLE = 6; // alarms an hour, after ISA-18.2
 const STATES = { alarm: "alarm", link: "no link", gap: "no readings", failure: "failed", stopped: "stopped" };
 
-const byId = (id) => document.getElementById(id);
 const chosen = () => decodeURIComponent(location.hash.slice(1)) || overview.assets[0]?.name;
 const assetPath = () => `api/assets/${encodeURIComponent(chosen())}`;
 let overview = { assets: [], trouble: [] };
 let heardAt = Date.now(), source, isFetching = false, isOutdated = false, shownAs = "";
-
-function element(tag, text = "") {
-  return Object.assign(document.createElement(tag), { textContent: text });
-}
-
-function say(id, text) {
-  Object.assign(byId(id), { textContent: text, hidden: !text });
-}
-
-// Keeps each child that is still wanted, so that a click or a half-written note survives an update.
-function match(parent, keys, make) {
-  const known = new Map([...parent.children].map((child) => [child.dataset.key, child]));
-  known.forEach((child, key) => keys.includes(key) || child.remove());
-  return keys.map((key, place) => {
-    const child = known.get(key) ?? make(key);
-    child.dataset.key = key;
-    if (parent.children[place] !== child) parent.insertBefore(child, parent.children[place] ?? null);
-    return child;
-  });
-}
+let opened = "", isInUtc = true; // the episode whose trend is shown; and how the asset gives its times
 
 async function post(path, content = {}) {
   try {
@@ -65,16 +47,25 @@ function showOverview() {
   say("trouble", trouble.join(" "));
 }
 
+function open(episode) {
+  opened = episode;
+  unzoom();
+  refresh();
+}
+
 function makeEpisode(id) {
   const article = byId("episode").content.firstElementChild.cloneNode(true);
   const act = (action, content) => post(`api/episodes/${id}/${action}`, content);
   const [shelf, note, name] = article.querySelectorAll("select, input");
+  const noted = () => (note.value ? { note: note.value, by: byId("author").value || null } : {});
   article.querySelector("[data-do]").onclick = () => act("acknowledge");
+  article.querySelector("[data-show]").onclick = () => (open(id), byId("reason").scrollIntoView());
+  article.querySelector("[data-note]").onclick = () => note.value && act("note", noted()).then(() => (note.value = ""));
   shelf.onchange = () => act("shelve", { for: shelf.value }).then(() => (shelf.value = ""));
   for (const button of article.querySelectorAll("[data-mark]")) {
     button.onclick = () => {
       const mark = button.ariaPressed === "true" && !note.value && !name.value ? null : button.dataset.mark;
-      const content = { mark, note: note.value || null, name: mark === "fault" ? name.value || article.dataset.name : null };
+      const content = { mark, name: mark === "fault" ? name.value || article.dataset.name : null, ...noted() };
       act("mark", content).then(() => (note.value = name.value = ""));
     };
   }
@@ -94,26 +85,24 @@ function showEpisodes(episodes, names) {
       episode.acknowledged_at && `Acknowledged at ${clock(episode.acknowledged_at)}.`,
       episode.shelved_until && `Shelved until ${clock(episode.shelved_until)}.`,
       episode.name && `Marked as ${episode.name}.`,
-      episode.note && `Note: ${episode.note}`,
+      episode.note && `Note: ${episode.note}${episode.by ? ` (${episode.by})` : ""}`,
     ].filter(Boolean).join(" ");
+    for (const control of article.querySelectorAll("[data-for]")) control.hidden = !control.dataset.for.split(" ").includes(episode.kind);
     article.querySelector("[data-do]").hidden = Boolean(episode.acknowledged_at);
     for (const button of article.querySelectorAll("[data-mark]")) button.ariaPressed = button.dataset.mark === episode.mark;
   });
 }
 
-function showTrends({ trend, limit, tags }) {
+function showChoice({ tags, episodes, trend, contributions }) {
   if (byId("tag").length !== tags.length + 1 || byId("tag").dataset.asset !== chosen()) {
     byId("tag").replaceChildren(new Option("Show another tag...", ""), ...tags.map((tag) => new Option(tag)));
     byId("tag").dataset.asset = chosen();
   }
-  const lines = (trend?.tags ?? []).map((line) => ({ ...line, title: line.unit ? `${line.tag} (${line.unit})` : line.tag }));
-  if (trend) lines.unshift({ title: "Score, against its limit", values: trend.scores, alarms: trend.alarms, limit });
-  const figures = match(byId("trends"), lines.map((line) => line.title), (title) => {
-    const figure = element("figure");
-    figure.append(element("figcaption", title), element("canvas"));
-    return figure;
-  });
-  lines.forEach((line, place) => draw(figures[place].lastChild, trend.times, line));
+  const episode = episodes.find((one) => one.id === opened);
+  say("opened", episode ? `The episode from ${clock(episode.start_time)}.${trend ? "" : " Its rows are no longer stored."}` : "");
+  byId("latest").hidden = !opened;
+  fill(byId("contributions"), ["Tag", "Contribution"], contributions.map(({ tag, share }) => [tag, `${Math.round(100 * share)} %`]));
+  byId("contributions").hidden = !contributions.length;
 }
 
 function showLoad(load) {
@@ -127,14 +116,6 @@ function showLoad(load) {
     ? `${counts.at(-1)} in the last hour, and ${counts.reduce((sum, count) => sum + count)} in the last 24. ` +
       `Chattering: ${load.chattering.join(", ") || "none"}. Stale, for over a day: ${load.stale.join(", ") || "none"}.`
     : "";
-}
-
-function fill(table, heading, rows) {
-  table.replaceChildren(...[heading, ...rows].map((cells, place) => {
-    const row = element("tr");
-    row.append(...cells.map((cell) => element(place ? "td" : "th", cell)));
-    return row;
-  }));
 }
 
 function showModel(model) {
@@ -164,6 +145,8 @@ function showAsset(asset) {
   byId("name").textContent = asset.name;
   byId("reason").dataset.state = asset.state;
   byId("reason").textContent = `${asset.reason || "Normal."}${asset.time ? ` The last row is of ${clock(asset.time)}.` : ""}`;
+  isInUtc = asset.time?.endsWith("Z") ?? true;
+  showChoice(asset);
   showTrends(asset);
   const names = [...new Set((asset.model?.lessons ?? []).map((lesson) => lesson.name))].filter((name) => name !== "normal");
   match(byId("names"), names, (name) => new Option(name));
@@ -181,7 +164,7 @@ async function refresh() {
   while (isOutdated) {
     isOutdated = false;
     try {
-      const answer = await fetch(`${assetPath()}?tag=${encodeURIComponent(byId("tag").value)}`);
+      const answer = await fetch(`${assetPath()}?tag=${encodeURIComponent(byId("tag").value)}&episode=${opened}`);
       if (answer.ok) showAsset(await answer.json());
     } catch {
       shownAs = ""; // the banner says that the watch is gone
@@ -218,10 +201,16 @@ setInterval(() => {
   setLost(true);
   listen();
 }, SILENCE / 3);
-addEventListener("hashchange", () => (showOverview(), refresh()));
+addEventListener("hashchange", () => (showOverview(), open("")));
+byId("latest").onclick = () => open("");
+byId("author").value = localStorage.author ?? "";
+byId("author").onchange = () => (localStorage.author = byId("author").value);
 addEventListener("resize", refresh);
 byId("tag").onchange = refresh;
-byId("refit").onclick = () => post(`${assetPath()}/refit`, { since: byId("since").value || null });
+byId("refit").onclick = () => {
+  const day = byId("since").value;
+  post(`${assetPath()}/refit`, { since: day && isInUtc ? new Date(`${day}T00:00`).toISOString() : day || null });
+};
 byId("versions").onchange = ({ target }) => post(`${assetPath()}/revert`, { version: Number(target.value) }).then(() => (target.value = ""));
 byId("promote").onclick = () => post(`${assetPath()}/promote`);
 listen();

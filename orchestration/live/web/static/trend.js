@@ -2,7 +2,21 @@
 
 const LEFT = 58, BOTTOM = 16, TOP = 5;
 
-export const clock = (time) => (time ?? "").replace("T", " ").replace(/\.\d+/, "").replace("Z", " UTC");
+const two = (number) => String(number).padStart(2, "0");
+
+// On this browser's clock. A file's times that name no zone are the plant's own, and stay as they are.
+export function clock(time) {
+  if (!time?.endsWith("Z")) return (time ?? "").replace("T", " ").replace(/\.\d+/, "");
+  const at = new Date(time);
+  const day = `${at.getFullYear()}-${two(at.getMonth() + 1)}-${two(at.getDate())}`;
+  return `${day} ${two(at.getHours())}:${two(at.getMinutes())}:${two(at.getSeconds())}`;
+}
+
+// The row under a pointer.
+export function rowAt(canvas, event, rows) {
+  const share = (event.clientX - canvas.getBoundingClientRect().left - LEFT) / (canvas.clientWidth - LEFT - 3);
+  return Math.round(Math.min(Math.max(share, 0), 1) * (rows - 1));
+}
 
 function stretches(values) {
   const found = [[]];
@@ -10,7 +24,7 @@ function stretches(values) {
   return found.filter((rows) => rows.length);
 }
 
-export function draw(canvas, times, { values, low = [], high = [], limit = null, alarms = [] }) {
+export function draw(canvas, times, { values, low = [], high = [], limit = null, alarms = [] }, pointed = []) {
   const width = canvas.clientWidth, height = canvas.clientHeight;
   canvas.width = width * devicePixelRatio;
   canvas.height = height * devicePixelRatio;
@@ -31,6 +45,10 @@ export function draw(canvas, times, { values, low = [], high = [], limit = null,
   pen.fillText(greatest.toFixed(digits), LEFT - 6, TOP + 8);
   pen.fillText(least.toFixed(digits), LEFT - 6, height - BOTTOM);
 
+  if (pointed.length) {
+    pen.fillStyle = "#1f5fa855";
+    pen.fillRect(x(Math.min(...pointed)), 0, x(Math.max(...pointed)) - x(Math.min(...pointed)) + 1, height - BOTTOM);
+  }
   pen.fillStyle = "#dcdfe3";
   for (const rows of stretches(low)) {
     pen.beginPath();
