@@ -71,7 +71,7 @@ _READING = {
     "good": Annotated[list[str] | None, _option("A,B", "The quality codes that mark a good reading, or any.")],
     "missing": Annotated[list[str] | None, _option("A,B", "Numbers that stand for no reading, such as -200.")],
     "every": Annotated[str | None, _option("STEP", "Resample to this step, such as 1min.")],
-    "average": Annotated[bool, typer.Option("--average", help="With --every, take each step's mean.")],
+    "average": Annotated[bool | None, typer.Option("--average", help="With --every, take each step's mean.")],
     "date_order": Annotated[str | None, _option("dmy|mdy|ymd", "For dates that could be either.")],
     "decimal": Annotated[str | None, _option(".|,", "The decimal mark.")],
     "encoding": Annotated[str | None, _option("NAME", "The text encoding, such as cp1251.")],
@@ -96,9 +96,7 @@ def _reads_tables(command: Callable[..., None]) -> Callable[..., None]:
 
     signature, keyword = introspection.signature(command), introspection.Parameter.KEYWORD_ONLY
     added = [
-        introspection.Parameter(
-            name, keyword, default=False if name in ("transpose", "average") else None, annotation=hint
-        )
+        introspection.Parameter(name, keyword, default=False if name == "transpose" else None, annotation=hint)
         for name, hint in _READING.items()
     ]
     vars(with_lists)["__signature__"] = signature.replace(

@@ -56,7 +56,7 @@ class ReadOptions:
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     transpose: bool = False
-    average: bool = False
+    average: bool | None = None  # None stays out of stored settings, so that earlier releases' folders can be resumed
 
     def __post_init__(self) -> None:
         require(self.date_order in (None, "dmy", "mdy", "ymd"), "--date-order must be dmy, mdy or ymd")

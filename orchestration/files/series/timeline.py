@@ -68,7 +68,7 @@ def one_table(blocks: list[Block], options: ReadOptions, books: Books, *, is_dat
         whole = joined[0][0]
     else:
         require(len(joined) == 1 or blocks[0].labels is None, "labels need a table with one row per time")
-        whole = on_common_times(joined, every, books, is_dated=is_dated, average=options.average)
+        whole = on_common_times(joined, every, books, is_dated=is_dated, average=bool(options.average))
     if is_dated:
         _note_gaps(whole, books)
     else:
