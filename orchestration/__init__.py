@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from orchestration.choices import catalogue
+    from orchestration.commands.backtest import backtest
     from orchestration.commands.environment import environment
     from orchestration.commands.fit import fit
     from orchestration.commands.inspect import inspect
@@ -27,6 +28,7 @@ __all__ = [
     "Results",
     "RunError",
     "Simulation",
+    "backtest",
     "catalogue",
     "environment",
     "fit",

@@ -56,6 +56,14 @@ Rate = Annotated[float | None, _option("SHARE", "The share of normal rows that m
 Labels = Annotated[str | None, _option("COLUMN", "The normal table's column that names known faults.")]
 NormalRange = Annotated[str | None, _option("FROM..TO", "Learn from these times or rows (from 0); TO is left out.")]
 NewRange = Annotated[str | None, _option("FROM..TO", "Judge these times or rows.")]
+Asset = Annotated[
+    str | None, _option("COLUMN", "The column that names each row's machine. Or write {asset} in a path.")
+]
+Source = Annotated[
+    str | None, _option("SOURCE", "The live source for the watch that follows; {asset} stands for a machine's name.")
+]
+Workers = Annotated[int | None, _option("N", "Ray workers; by default one per core.")]
+Marks = Annotated[str | None, _option("FILE", "A table of start, end and name, in times or rows.")]
 Running = Annotated[str | None, _option("CONDITION", 'When the plant is on, such as "amps > 5".')]
 
 _READING = {
@@ -150,7 +158,7 @@ def sweep(
     engine: Engine = "auto",
     address: Address = None,
     resume: Resume = False,
-    workers: Annotated[int | None, _option("N", "Ray workers; by default one per core.")] = None,
+    workers: Workers = None,
 ) -> None:
     """Measure average run lengths, to compare detectors."""
     results = orchestration.sweep(
@@ -172,7 +180,9 @@ def simulate(
 @_reads_tables
 def monitor(
     normal: Normal,
-    new: File,
+    new: Annotated[
+        str | None, typer.Argument(help="The table to score. Without it, the first is one history.", show_default=False)
+    ] = None,
     method: Method = None,
     false_alarm_rate: Rate = None,
     out: Out = None,
@@ -181,8 +191,13 @@ def monitor(
     new_range: NewRange = None,
     labels: Labels = None,
     running: Running = None,
-    engine: Engine = "local",
+    asset: Asset = None,
+    resume: Resume = False,
+    engine: Annotated[
+        str | None, _option("ray|local", "By default, Ray starts only where many machines make it pay.")
+    ] = None,
     address: Address = None,
+    workers: Workers = None,
     **reading: Any,
 ) -> None:
     """Say when NEW went wrong, and which tags are to blame."""
@@ -197,8 +212,66 @@ def monitor(
         running=running,
         normal_range=normal_range,
         new_range=new_range,
+        asset=asset,
+        resume=resume,
         engine=engine,
         address=address,
+        workers=workers,
+        **reading,
+    )
+    terminal.results(results)
+
+
+@app.command()
+@_reads_tables
+def backtest(
+    history: Annotated[
+        list[str],
+        typer.Argument(help="One long table, folder or 'pattern*'; or one for each machine.", show_default=False),
+    ],
+    marks: Marks = None,
+    out: Annotated[str | None, _option("DIR", "The output folder; by default plantsim-out/NAME-backtest.")] = None,
+    refit: Annotated[str | None, _option("TIME|never", "The time between refits; by default 90d.")] = None,
+    lead_up: Annotated[
+        str | None, _option("TIME", "How long before an incident an alarm is a warning; by default up to 7d.")
+    ] = None,
+    events_per_month: Annotated[float | None, _option("N", "Choose the limit for so many other alarm events.")] = None,
+    normal_range: Annotated[
+        str | None, _option("FROM..TO", "The first training period; by default it is proposed.")
+    ] = None,
+    method: Method = None,
+    detectors: Annotated[list[str] | None, _option("A,B", "Further detectors to compare.")] = None,
+    false_alarm_rate: Rate = None,
+    settings: Settings = None,
+    running: Running = None,
+    asset: Asset = None,
+    source: Source = None,
+    resume: Resume = False,
+    engine: Engine = "auto",
+    address: Address = None,
+    workers: Workers = None,
+    **reading: Any,
+) -> None:
+    """Say what a monitor would have found in your history."""
+    results = orchestration.backtest(
+        history if len(history) > 1 else history[0],
+        marks,
+        out,
+        refit=refit,
+        lead_up=lead_up,
+        events_per_month=events_per_month,
+        normal_range=normal_range,
+        method=method,
+        detectors=_listed(detectors),
+        false_alarm_rate=false_alarm_rate,
+        overrides=_parsed(settings),
+        running=running,
+        asset=asset,
+        source=source,
+        resume=resume,
+        engine=engine,
+        address=address,
+        workers=workers,
         **reading,
     )
     terminal.results(results)
@@ -207,8 +280,10 @@ def monitor(
 @app.command()
 @_reads_tables
 def fit(
-    normal: Normal,
-    out: Annotated[str, _option("MODEL", "The file to write.")],
+    normal: Annotated[
+        list[str], typer.Argument(help="A table of normal running; or one for each machine.", show_default=False)
+    ],
+    out: Annotated[str, _option("MODEL", "The file to write; for many machines, a folder.")],
     method: Method = None,
     false_alarm_rate: Rate = None,
     settings: Settings = None,
@@ -216,14 +291,20 @@ def fit(
     labels: Labels = None,
     running: Running = None,
     rename: Annotated[list[str] | None, _option("OLD=NEW", "Name a fault that a wcpcm model knows.")] = None,
+    asset: Asset = None,
+    source: Source = None,
+    resume: Resume = False,
+    engine: Engine = "auto",
+    address: Address = None,
+    workers: Workers = None,
     **reading: Any,
 ) -> None:
     """Save a model, which then stands in for NORMAL."""
     renamings = [assignment.partition("=") for assignment in rename or ()]
     if not all(old and new for old, _, new in renamings):
         raise InputError("--rename takes OLD=NEW, such as 'novel 1=seal leak'")
-    detector = orchestration.fit(
-        normal,
+    fitted = orchestration.fit(
+        normal if len(normal) > 1 else normal[0],
         out,
         method=method,
         false_alarm_rate=false_alarm_rate,
@@ -232,10 +313,18 @@ def fit(
         running=running,
         normal_range=normal_range,
         rename={old: new for old, _, new in renamings},
+        asset=asset,
+        source=source,
+        resume=resume,
+        engine=engine,
+        address=address,
+        workers=workers,
         **reading,
     )
-    terminal.notes(detector.notes_)
-    print(f"Model of {len(detector.tags_)} tags, with a limit of {detector.limit_:.4g}: {out}")
+    if isinstance(fitted, orchestration.Results):
+        return terminal.results(fitted)
+    terminal.notes(fitted.notes_)
+    print(f"Model of {len(fitted.tags_)} tags, with a limit of {fitted.limit_:.4g}: {out}")
 
 
 @app.command()
@@ -248,7 +337,7 @@ def teach(
             help="The marked table; or a watch's folder, a sister's model or a scenario.", show_default=False
         ),
     ] = None,
-    marks: Annotated[str | None, _option("FILE", "A table of start, end and name, in times or rows.")] = None,
+    marks: Marks = None,
     out: Annotated[str | None, _option("MODEL", "The file to write; by default the model itself.")] = None,
     forget: Annotated[list[str] | None, _option("LESSON", "Undo the lesson with this number, or this name.")] = None,
     new_range: Annotated[str | None, _option("FROM..TO", "The range within which the marks count rows.")] = None,
@@ -379,7 +468,7 @@ def catalogue() -> None:
     terminal.catalogue(orchestration.catalogue())
 
 
-_RESUMING = dict.fromkeys(("run", "sweep"), " The same command with --resume continues.")
+_RESUMING = dict.fromkeys(("run", "sweep", "backtest"), " The same command with --resume continues.")
 _RESUMING["watch"] = " The same command carries on."
 
 

@@ -57,6 +57,8 @@ def results(found: "Results") -> None:
     table(found.summary["table"])
     notes(found.summary["notes"])
     print(f"Report: {found.report}")
+    if command := found.summary.get("watch"):
+        print(f"To start watching: {_printable(command)}")
 
 
 def lessons(detector: "Detector") -> None:

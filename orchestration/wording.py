@@ -1,6 +1,7 @@
 """Numbers and names as a message gives them. The rest of the package takes all such functions from here."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import pairwise
 
@@ -9,6 +10,7 @@ from monitors.inputs import UNKNOWN
 from plantsim.checks import unknown
 
 __all__ = [
+    "command_line",
     "diagnosis_in_words",
     "length_of_time",
     "listing",
@@ -61,6 +63,15 @@ def length_of_time(seconds: float) -> str:
 def printable(text: str) -> str:
     """A name from a file or a plant must not be able to steer the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def command_line(words: Iterable[str]) -> str:
+    """With the quotes that every shell understands.
+
+    >>> command_line(["plantsim", "watch", "pump 1.model", "logs/*.csv"])
+    'plantsim watch "pump 1.model" "logs/*.csv"'
+    """
+    return " ".join(f'"{word}"' if re.search(r"[^\w./\\:=,+@-]", word) else word for word in words)
 
 
 def say_now(line: str) -> None:

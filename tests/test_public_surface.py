@@ -30,8 +30,6 @@ def arguments(function):
             continue
         where = "" if parameter.kind is parameter.KEYWORD_ONLY else f"{place}: "
         default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
-        if (parameter.name, parameter.default) == ("engine", "auto"):  # which gives the same results
-            default = " = 'ray'"
         described.append(re.sub(r" at 0x\w+", "", f"{where}{parameter.name}{default}"))
     return described
 
@@ -122,8 +120,16 @@ def then(request):
     return json.loads(request.param.read_text())
 
 
+def still_holds(entry, entries):
+    """An argument may gain a default. The default engine may change, as all give the same results."""
+    name = "engine" if entry.startswith("engine = ") else entry
+    return entry in entries or any(other.startswith(f"{name} = ") for other in entries)
+
+
 def test_nothing_that_was_released_has_gone(then, now):
-    gone = {group: sorted(set(entries) - set(now.get(group, []))) for group, entries in then.items()}
+    gone = {
+        group: [one for one in entries if not still_holds(one, now.get(group, []))] for group, entries in then.items()
+    }
     assert {group: entries for group, entries in gone.items() if entries} == {}
 
 

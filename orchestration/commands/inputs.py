@@ -17,6 +17,10 @@ def watch_folder(given: Input) -> Path | None:
     return folder if folder and not is_address(given.source) and (folder / JOURNAL).is_file() else None
 
 
+def is_live(given: Input) -> bool:
+    return is_address(given.source) or watch_folder(given) is not None
+
+
 def fetched(given: Input, options: ReadOptions, *, is_normal: bool) -> Input:
     """As it is, unless it is live. Of a watch's rows, normal data leaves out the faults and the unexplained alarms."""
     if is_address(given.source):

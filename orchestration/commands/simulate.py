@@ -11,7 +11,7 @@ from orchestration.engine.graph import Stepper
 from orchestration.engine.job import Job
 from orchestration.errors import require
 from orchestration.memory import require_memory
-from orchestration.outputs.tables import History
+from orchestration.outputs.tables import Blocks
 from orchestration.outputs.writing import check_destination, write_csv, write_long_parquet
 from orchestration.progress import progress
 from orchestration.scenarios.assembly import assemble
@@ -42,7 +42,7 @@ def _frames(job: Job) -> Iterator[pl.DataFrame]:
             lanes = range(first, min(first + together, job.lanes))
             stepper = Stepper(plan.graph, lanes)
             for start in range(0, plan.samples, part):
-                history = History(job, lanes, start)
+                history = Blocks(job, lanes, start)
                 for span in plan.spans(start, min(start + part, plan.samples)):
                     history.add(job.block(span, stepper.step(span)))
                 yield history.samples()

@@ -16,7 +16,7 @@ from orchestration.engine.job import Reported
 from orchestration.errors import InputError, about, require
 from orchestration.kinds import as_written, build, settings_of
 from orchestration.memory import require_memory
-from orchestration.outputs.tables import History, events_frame, in_order
+from orchestration.outputs.tables import Blocks, events_frame, in_order
 from orchestration.outputs.tally import Tally
 from orchestration.outputs.writing import check_destination, write_text
 from orchestration.overrides import parse_toml
@@ -62,7 +62,7 @@ class Simulation:
         self._flowsheet = next(node.flowsheet for node in nodes if isinstance(node, PlantNode))
         self._faults = list(self._injectors[0].faults)
         self._tally = Tally.empty(self._job, len(self._lanes))
-        self._history = History(self._job, self._lanes, 0)
+        self._history = Blocks(self._job, self._lanes, 0)
         self._latest: dict[str, Verdict] = {}
         self._events: list[Reported] = []
 

@@ -83,11 +83,12 @@ class Pool:
         return int(ray.cluster_resources().get("CPU", 1))
 
     def results(
-        self, tasks: Iterable[Task], count: int | None = None, shared: Sequence[Any] = ()
+        self, tasks: Iterable[Task], count: int | None = None, shared: Sequence[Any] = (), *, is_bulky: bool = False
     ) -> Iterator[tuple[Any, Any]]:
         """Each task's key and result, as they finish.
 
         `count` is how many such tasks are still to come in all. `shared` holds arguments for all, which are sent once.
+        Of bulky tasks, only one waits for a worker, as each takes memory.
         """
         left = count or (len(tasks) if isinstance(tasks, Sized) else 0)
         waiting, began, done = iter(tasks), self._seconds_here, 0
@@ -102,7 +103,7 @@ class Pool:
                 ahead = max((self._seconds_here - began) / done * left, self._seconds_here)
                 if ray_would_pay(ahead, ahead / min(self._workers or cores(), cores(), left)):
                     self.engine = "ray"
-        yield from self._on_ray(waiting, shared)
+        yield from self._on_ray(waiting, shared, is_bulky)
 
     def map(self, name: str, works: Iterable[Callable[[], Any]]) -> list[Any]:
         """The results in the order of the works."""
@@ -114,13 +115,14 @@ class Pool:
                 show(len(found))
         return [found[index] for index in range(len(tasks))]
 
-    def _on_ray(self, tasks: Iterator[Task], shared: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
+    def _on_ray(self, tasks: Iterator[Task], shared: Sequence[Any], is_bulky: bool) -> Iterator[tuple[Any, Any]]:
         if not (waiting := list(islice(tasks, 1))):
             return
         offered = self.cores()
         import ray
 
-        room = self._workers if self._workers and self._workers < offered else 3 * offered
+        usual = offered + 1 if is_bulky else 3 * offered
+        room = self._workers if self._workers and self._workers < offered else usual
         flying: dict[Any, tuple[Any, str]] = {}
         sent = [ray.put(shipped(item)) for item in shared]
         try:

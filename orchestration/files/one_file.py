@@ -43,7 +43,7 @@ def _whole(file: BinaryIO) -> bytes:
     return file.read()
 
 
-def _grid(file: BinaryIO, options: ReadOptions, books: Books) -> Grid | None:
+def grid_of(file: BinaryIO, options: ReadOptions, books: Books) -> Grid | None:
     """A file's kind is told by its first bytes. One with typed columns has no grid."""
     head = file.read(_MARK_BYTES)
     if is_typed_file(head):
@@ -54,7 +54,7 @@ def _grid(file: BinaryIO, options: ReadOptions, books: Books) -> Grid | None:
 
 
 def _file_columns(file: BinaryIO, options: ReadOptions, labels: str | None, books: Books) -> Columns:
-    grid = _grid(file, options, books)
+    grid = grid_of(file, options, books)
     return from_cells(grid, options, labels, books) if grid else from_typed_file(_whole(file), options, books)
 
 
@@ -76,7 +76,7 @@ def read_lines(source: Any) -> dict[int, list[str]]:
     if not isinstance(source, Member):
         return _lines_of(from_frame(source, options, books))
     with source.open() as file:
-        if (grid := _grid(file, options, books)) is None:
+        if (grid := grid_of(file, options, books)) is None:
             return _lines_of(from_typed_file(_whole(file), options, books))
         pieces = [piece(Plain()) for piece in grid.body(0)]
     return {

@@ -32,10 +32,8 @@ def first_row_from(times: np.ndarray, moment: np.datetime64) -> int:
     return int(later.argmax()) if later.any() else len(later)
 
 
-def within(table: Table, stretch: str | None, option: str) -> Table:
+def rows_within(table: Table, stretch: str, option: str) -> slice:
     """The rows of "FROM..TO", each a time or a row number from 0. TO is left out; either may be empty."""
-    if stretch is None:
-        return table
     first, dots, last = (part.strip() for part in stretch.partition(".."))
     try:
         require(dots, "write FROM..TO")
@@ -44,13 +42,14 @@ def within(table: Table, stretch: str | None, option: str) -> Table:
         require(rows.start < rows.stop, f"no row lies in it; the file has {len(table.values):,} rows{span}")
     except InputError as error:
         raise InputError(f"{option} {stretch}: {error}") from None
+    return rows
+
+
+def within(table: Table, stretch: str | None, option: str) -> Table:
+    if stretch is None:
+        return table
+    rows = rows_within(table, stretch, option)
     note = f"Rows {rows.start:,} to {rows.stop - 1:,} are used"
     if rows.start:
         note += f", and sample 0 is row {rows.start:,}"
-    return replace(
-        table,
-        values=table.values[rows],
-        times=None if table.times is None else table.times[rows],
-        labels=None if table.labels is None else table.labels[rows],
-        notes=[*table.notes, f"{note}."],
-    )
+    return replace(table.part(rows), notes=[*table.notes, f"{note}."])

@@ -10,7 +10,7 @@ import numpy as np
 
 from orchestration.errors import InputError, require
 from orchestration.files.books import Books
-from orchestration.files.containers.finding import members_of
+from orchestration.files.containers.finding import Files, members_of
 from orchestration.files.many_files import read_members
 from orchestration.files.one_file import Content, read_content
 from orchestration.files.options import ReadOptions, fits
@@ -26,16 +26,21 @@ def read_table(source: Any, options: ReadOptions, *, labels: str | None = None, 
 
     `labels` names a column to keep apart, as each row's class. `date_hint` is the order of another file's dates.
     """
-    is_path = isinstance(source, str | os.PathLike)
+    name = source if isinstance(source, str | os.PathLike) else source.name if isinstance(source, Files) else "the data"
     books = Books()
     try:
-        if is_path:
+        if isinstance(source, str | os.PathLike):
             contents = read_members(members_of(Path(source), books), options, labels, date_hint, books)
+        elif isinstance(source, Files):
+            for note in source.notes:
+                books.note(note)
+            own = replace(options, encoding=None) if source.is_recoded else options
+            contents = read_members(source.members, own, labels, date_hint, books)
         else:
             contents = [read_content(source, options, labels, date_hint)]
         return _assembled(contents, options, books)
     except InputError as error:
-        raise type(error)(f"{source if is_path else 'the data'}: {error}") from None
+        raise type(error)(f"{name}: {error}") from None
 
 
 def _check_selection(names: list[str], options: ReadOptions) -> None:

@@ -1,7 +1,7 @@
 """A table once it is understood."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta, timezone
 
 import numpy as np
@@ -32,13 +32,20 @@ class Table:
         steps = np.empty(0) if self.times is None else np.diff(self.times) / np.timedelta64(1, "s")
         return float(np.median(steps[steps > 0])) if (steps > 0).any() else None
 
-    def after_gaps(self) -> np.ndarray:
-        """The rows before which time jumps. Where that is common, the sampling is just uneven, and there are none."""
-        if self.times is None or self.interval is None:
+    def after_gaps(self, usual_until: int | None = None) -> np.ndarray:
+        """The rows before which time jumps. Where that is common, the sampling is just uneven, and there are none.
+
+        `usual_until` is the number of first rows that show what is usual; by default all do.
+        """
+        if self.times is None or (interval := self.part(slice(usual_until)).interval) is None:
             return np.empty(0, dtype=int)
-        steps = np.diff(self.times) / np.timedelta64(1, "s")
-        rows = np.flatnonzero(steps > GAP_STEPS * self.interval) + 1
-        return rows if len(rows) <= _MOST_GAPS * len(steps) else rows[:0]
+        is_gap = np.diff(self.times) / np.timedelta64(1, "s") > GAP_STEPS * interval
+        rows = np.flatnonzero(is_gap) + 1
+        return rows if is_gap[: usual_until and usual_until - 1].mean() <= _MOST_GAPS else rows[:0]
+
+    def part(self, rows: slice) -> "Table":
+        times, labels = (None if column is None else column[rows] for column in (self.times, self.labels))
+        return replace(self, values=self.values[rows], times=times, labels=labels)
 
     def unit_of(self, column: int) -> str:
         return self.units.get(self.names[column], "")

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
 import polars as pl
 
 _NEAR = 20  # rows between two episodes; or half the length of the longer, if that is more
@@ -30,6 +31,15 @@ class Episode:
     def continues_in(self, later: "Episode") -> bool:
         longer = max(self.end - self.start, later.end - later.start)
         return self.tags[0] == later.tags[0] and later.start - self.end <= max(_NEAR, longer / 2)
+
+
+def multiples_of_limit(scores: np.ndarray, limits: np.ndarray | float) -> np.ndarray:
+    """Above 1 is an alarm, also where a limit is not positive.
+
+    >>> multiples_of_limit(np.array([3.0, -1.0]), np.array([2.0, -2.0])).tolist()
+    [1.5, 1.5]
+    """
+    return np.asarray(1 + (scores - limits) / np.where(limits == 0, 1.0, np.abs(limits)))
 
 
 def _joined(parts: list[Episode]) -> Episode:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import pickle
 from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from orchestration.engine.user_code import OWN_PACKAGES, PACKAGES_FOLDER, code_of
+from orchestration.files.containers.finding import Files
 from orchestration.outputs.manifest import digest
 
 RELEASE = "the version of plantsim"
@@ -43,3 +45,12 @@ def fingerprint(settings: dict[str, Any], inputs: Sequence[Path], parts: Iterabl
         found[key] = found.get(key, "") + digest(path)
     found |= {f"the code of {name}": _digest(code) for name, code in code_of(parts).items()}
     return found | {RELEASE: f"{versions()['plantsim']} {_own_source()}"}
+
+
+def digest_of_data(source: Any) -> str:
+    """Of some files, a model or a table in memory."""
+    if isinstance(source, Files):
+        return _digest(
+            "".join([*(member.name for member in source.members), *map(_digest, source.contents())]).encode()
+        )
+    return _digest(pickle.dumps(source))

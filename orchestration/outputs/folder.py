@@ -4,6 +4,7 @@ import errno
 import json
 import logging
 import os
+import shutil
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -16,7 +17,16 @@ import filelock
 from monitors.storage import is_scratch, scratch_path
 from orchestration.errors import InputError, require
 from orchestration.outputs.fingerprint import RELEASE, versions
-from orchestration.outputs.manifest import CHECKPOINTS, REPORT, SUMMARY, Manifest, contents, family, read_manifest
+from orchestration.outputs.manifest import (
+    CHECKPOINTS,
+    MARKER,
+    REPORT,
+    SUMMARY,
+    Manifest,
+    contents,
+    family,
+    read_manifest,
+)
 from orchestration.outputs.writing import write_text
 
 SUMMARY_FORMAT = 1
@@ -97,7 +107,7 @@ class Folder:
     def file(self, name: str) -> Path:
         """The path to write a file to, such as "scores/part-00000-000000.parquet"."""
         with self._listing:
-            self._clear()
+            self.clear()
             if not self._manifest.lists(name):
                 self._check_free([family(name)], [])
                 listed = replace(self._manifest, files=self._manifest.files | {family(name): ""})
@@ -124,7 +134,8 @@ class Folder:
         for name in replaced:
             _move(self.path / name, self.path / name)  # Windows refuses even this for a file that is open
 
-    def _clear(self) -> None:
+    def clear(self) -> None:
+        """Delete the earlier results. From then on, the folder is this work's."""
         if self._earlier is None:
             return
         names = sorted(self._earlier.own_files(self.path), key=lambda name: name != SUMMARY)
@@ -145,7 +156,7 @@ class Folder:
         """With the folders that this leaves empty. What a virus scanner holds on to goes the next time."""
         for file in files:
             with suppress(OSError):
-                file.unlink()
+                (shutil.rmtree if file.is_dir() and is_scratch(file) else Path.unlink)(file)
         for folder in {file.parent for file in files} - {self.path}:
             with suppress(OSError):
                 folder.rmdir()
@@ -228,3 +239,11 @@ def claimed(
             folder.check(writes, inputs)
         folder.tidy()
         yield folder
+
+
+def discard(path: Path) -> None:
+    """Delete what plantsim wrote in an output folder, and the folder if nothing else is in it."""
+    if path.is_dir() and (earlier := read_manifest(path)) and not _is_record(earlier):
+        Folder(path, Manifest({}), earlier).clear()
+        if contents(path) == [MARKER]:
+            shutil.rmtree(path)

@@ -8,7 +8,7 @@ from orchestration.engine.job import Job, Reported
 from orchestration.engine.scheduler import Checkpoint, run_blocks
 from orchestration.engine.workers import LocalWorkers
 from orchestration.outputs.checkpoints import EVENTS, kept_series, part_name
-from orchestration.outputs.tables import History, events_frame
+from orchestration.outputs.tables import Blocks, events_frame
 from orchestration.outputs.tally import Tally
 from orchestration.outputs.writing import parquet_bytes
 
@@ -27,7 +27,7 @@ class Part:
 
     def __init__(self, job: Job, shard: int, start: int, tally: Tally) -> None:
         self._job, self._shard, self._tally = job, shard, tally
-        self._history = History(job, job.plan.shards[shard], start)
+        self._history = Blocks(job, job.plan.shards[shard], start)
         self._events: list[Reported] = []
 
     def take(self, span: Span, outputs: dict[str, Any]) -> None:

@@ -13,6 +13,10 @@ from orchestration.outputs.manifest import PARTS, REPORT, SUMMARY, contents, fam
 
 _TEXT = (
     "plant",
+    "asset",
+    "error",
+    "finding",
+    "folder",
     "controller",
     "monitor",
     "kind",

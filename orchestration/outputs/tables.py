@@ -32,7 +32,7 @@ def times(clock: Clock, samples: np.ndarray) -> pl.Series:
     return pl.Series(clock.at(samples), nan_to_null=True)
 
 
-class _Judged(NamedTuple):
+class Judged(NamedTuple):
     """What is kept of a verdict."""
 
     score: np.ndarray
@@ -40,7 +40,25 @@ class _Judged(NamedTuple):
     missing: np.ndarray
 
 
-class History:
+def index_frame(clock: Clock, lanes: range, start: int, count: int) -> pl.DataFrame:
+    samples = np.tile(np.arange(start, start + count), len(lanes))
+    return pl.DataFrame({"lane": np.repeat(lanes, count), "sample": samples, "time": times(clock, samples)})
+
+
+def scores_frame(index: pl.DataFrame, monitor: str, judged: Judged, limit: pl.Expr | pl.Series) -> pl.DataFrame:
+    return index.select(
+        "lane",
+        "sample",
+        monitor=pl.lit(monitor),
+        score=pl.Series(judged.score, nan_to_null=True),
+        limit=limit,
+        alarm=pl.Series(judged.alarm),
+        time="time",
+        missing=pl.Series(judged.missing),
+    )
+
+
+class Blocks:
     """Consecutive blocks of some lanes, from sample `start` on. It keeps copies, so that Ray can free the blocks."""
 
     def __init__(self, job: Job, lanes: range, start: int) -> None:
@@ -49,19 +67,17 @@ class History:
         self.start = start
         self._samples = 0
         self._readings: list[np.ndarray] = []
-        self._judged: dict[str, list[_Judged]] = {name: [] for name in job.detectors}
+        self._judged: dict[str, list[Judged]] = {name: [] for name in job.detectors}
 
     def add(self, block: Block) -> None:
         self._samples += block.span.samples
         self._readings.append(block.all_readings())
         for name, verdict in block.verdicts.items():
             missing = np.zeros(verdict.score.shape, np.int16) if verdict.missing is None else verdict.missing.copy()
-            self._judged[name].append(_Judged(verdict.score.copy(), verdict.alarm.copy(), missing))
+            self._judged[name].append(Judged(verdict.score.copy(), verdict.alarm.copy(), missing))
 
     def _index(self) -> pl.DataFrame:
-        samples = np.tile(np.arange(self.start, self.start + self._samples), len(self.lanes))
-        lanes = np.repeat(self.lanes, self._samples)
-        return pl.DataFrame({"lane": lanes, "sample": samples, "time": times(self.job.clock, samples)})
+        return index_frame(self.job.clock, self.lanes, self.start, self._samples)
 
     def samples(self) -> pl.DataFrame:
         index = self._index()
@@ -74,18 +90,8 @@ class History:
         index = self._index()
         frames = []
         for name, blocks in self._judged.items():
-            judged = _Judged(*(np.hstack(parts).ravel() for parts in zip(*blocks, strict=True)))
-            frame = index.select(
-                "lane",
-                "sample",
-                monitor=pl.lit(name),
-                score=pl.Series(judged.score, nan_to_null=True),
-                limit=pl.lit(self.job.detectors[name].limit_, pl.Float64),
-                alarm=pl.Series(judged.alarm),
-                time="time",
-                missing=pl.Series(judged.missing),
-            )
-            frames.append(frame)
+            judged = Judged(*(np.hstack(parts).ravel() for parts in zip(*blocks, strict=True)))
+            frames.append(scores_frame(index, name, judged, pl.lit(self.job.detectors[name].limit_, pl.Float64)))
         return pl.concat(frames)
 
 

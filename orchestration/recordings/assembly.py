@@ -26,9 +26,9 @@ from orchestration.wording import listing
 _OTHER_RATE = 1.2  # the ratio of two sampling intervals from which they count as different
 
 
-def row_marks(table: Table, tags: list[str], running: str) -> np.ndarray:
+def row_marks(table: Table, tags: list[str], running: str, usual_until: int | None = None) -> np.ndarray:
     marks = np.zeros(len(table.values), dtype=np.int8)
-    marks[table.after_gaps()] = AFTER_GAP
+    marks[table.after_gaps(usual_until)] = AFTER_GAP
     if running:
         marks[~running_rows(running, tags, table.values)] = STOPPED
     return marks

@@ -39,13 +39,16 @@ class MethodChoice(NamedTuple):
             return build(class_of(method, Detector), settings)
 
 
-def _is_model_file(path: Path) -> bool:
+def is_model(given: Input) -> bool:
+    """Whether it is a detector or a model file."""
+    if (path := given.path) is None:
+        return isinstance(given.source, Detector)
     return path.is_file() and (is_stored(path) or path.suffix in (".model", ".msgpack"))
 
 
 def saved_model(normal: Input, choice: MethodChoice) -> Detector | None:
     """The detector, if `normal` is a fitted one or a model file. Options that it would ignore are refused."""
-    if not isinstance(normal.source, Detector) and not (normal.path and _is_model_file(normal.path)):
+    if not is_model(normal):
         return None
     name = normal.name if normal.path else "the detector"
     # Naming a detector of one's own is what allows its module to be imported.

@@ -50,7 +50,9 @@ class Input(NamedTuple):
     @property
     def stem(self) -> str:
         """What its output folder is named after."""
-        return (self.path and re.sub(r"[*?\[\]:]", "", self.path.stem).strip(" .")) or "data"
+        return (
+            self.path and re.sub(r"[*?\[\]:]", "", self.path.stem.replace("{asset}", "assets")).strip(" .")
+        ) or "data"
 
 
 class Recording(NamedTuple):

@@ -14,7 +14,7 @@ _SHAPES = ("falling, concave", "falling, convex", "rising, concave", "rising, co
 _SIZES = ("small", "medium", "large")
 
 
-def _score(timeline: Timeline, key: str, name: str, limit: float) -> Figure:
+def score_figure(timeline: Timeline, key: str, title: str, limit: float) -> Figure:
     lows, highs = timeline.preview.series[key][..., 0]
     alarms = {
         "y": np.where(highs > limit, highs, np.nan),
@@ -31,9 +31,7 @@ def _score(timeline: Timeline, key: str, name: str, limit: float) -> Figure:
         floor = max(np.quantile(lows[lows > 0], 0.02) if (lows > 0).any() else 0, limit / 100)
         decades = np.log10([min(floor, limit / 2), 1.5 * known.max()])
         layout["yaxis"] = {"type": "log", "range": decades.tolist(), "dtick": int(np.ptp(decades) // 5 + 1)}
-    return Figure(
-        f"{name}: score, against a limit of {limit:.3g}", [timeline.line(key, colour=COLOURS[7]), alarms], layout
-    )
+    return Figure(title, [timeline.line(key, colour=COLOURS[7]), alarms], layout)
 
 
 def _scale_map(timeline: Timeline, key: str, name: str, scales: list[str]) -> Figure:
@@ -58,7 +56,8 @@ def _scale_map(timeline: Timeline, key: str, name: str, scales: list[str]) -> Fi
 def detector_figures(timeline: Timeline, index: int, name: str, detector: Detector) -> list[Figure]:
     prefix = f"{index}/"
     traces = [key.removeprefix(prefix) for key in timeline.preview.series if key.startswith(prefix)]
-    figures = [_score(timeline, prefix + "score", name, detector.limit_)]
+    title = f"{name}: score, against a limit of {detector.limit_:.3g}"
+    figures = [score_figure(timeline, prefix + "score", title, detector.limit_)]
     if isinstance(detector, Multiscale):
         figures.append(_scale_map(timeline, prefix + "scales", name, detector.wavelets.names))
     if classes := [trace for trace in traces if trace.startswith("probability of ")]:

@@ -1,6 +1,5 @@
 """The parts of a report that are about teaching: what an event is like, and a form in which to mark it."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,7 @@ from orchestration.outputs.episodes import Episode
 from orchestration.outputs.manifest import model_names
 from orchestration.outputs.review import Review
 from orchestration.report.page import Markable, Marking, Table, blamed
-from orchestration.wording import percent
+from orchestration.wording import command_line, percent
 
 _ORDINALS = {2: "second", 3: "third", 4: "fourth", 5: "fifth"}
 
@@ -57,7 +56,7 @@ def _command(job: Job) -> str:
     words = [normal if is_model else f"THIS-FOLDER/{model_names([*job.detectors])[0]}", str(job.settings.get("new"))]
     words += ["--marks", "marks.csv", *(["--new-range", new_range] if new_range else [])]
     words += [] if is_model else ["--out", "plant.model"]
-    return " ".join(["plantsim teach", *(f'"{word}"' if re.search(r"[\s*?]", word) else word for word in words)])
+    return command_line(["plantsim", "teach", *words])
 
 
 def marking(job: Job, review: Review) -> Marking | None:

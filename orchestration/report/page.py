@@ -3,10 +3,12 @@
 import base64
 import html
 import importlib.util
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 import numpy as np
 import tomli_w
@@ -24,6 +26,18 @@ def blamed(row: dict[str, Any]) -> str:
 def label(text: str) -> str:
     """Text for a legend or a hover box, where Plotly would read tags and its own templates."""
     return html.escape(text, quote=False).replace("%{", "% {")
+
+
+class Link(str):
+    """A table's cell that leads to another file. Anywhere else it is just its text."""
+
+    href: str
+
+    @classmethod
+    def to(cls, href: str, text: str) -> "Link":
+        link = cls(text)
+        link.href = quote(href)
+        return link
 
 
 class Table(NamedTuple):
@@ -48,6 +62,7 @@ class Section(NamedTuple):
     figures: list[Figure]
     caption: str = ""
     table: Table | None = None  # above the figures
+    below: Sequence[Table] = ()
 
 
 class Markable(NamedTuple):
@@ -74,6 +89,7 @@ class Page:
     tables: list[Table] = field(default_factory=list)
     leading_tables: list[Table] = field(default_factory=list)  # these stand above the figures
     marking: Marking | None = None
+    command: str = ""  # that starts a watch with what the work has left
     notes: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
     time: dict[str, Any] = field(default_factory=dict)  # the shared axis: its `x`, `layout` and `shaded` stretches

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from monitors.detector import Detector
 from monitors.online.sensitivity import WITHIN
 from orchestration.engine.job import Job, Recorded
 from orchestration.outputs.episodes import Episode
@@ -54,10 +55,10 @@ def _against_expectation(
     ]
 
 
-def _episode_figures(
-    job: Job, recorded: Recorded, review: Review, timeline: Timeline, episode: Episode
+def episode_figures(
+    job: Job, recorded: Recorded, detector: Detector, timeline: Timeline, episode: Episode
 ) -> list[Figure]:
-    preparation = review.detector.preparation_
+    preparation = detector.preparation_
     names = preparation.watched_names
     tags = [tag for tag in dict.fromkeys([*episode.tags[:_TAGS_PER_EPISODE], episode.moved_first]) if tag in names]
     suspects = [names.index(tag) for tag in tags]
@@ -106,7 +107,7 @@ def episode_sections(job: Job, recorded: Recorded, review: Review, timeline: Tim
     return [
         Section(
             f"Episode {rank}: {job.clock.stretch(episode.start, episode.end, job.plan.samples)}",
-            _episode_figures(job, recorded, review, timeline, episode),
+            episode_figures(job, recorded, review.detector, timeline, episode),
             caption if rank == 1 else "",
             similar_table(review, rank - 1),
         )

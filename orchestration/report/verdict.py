@@ -17,7 +17,7 @@ from orchestration.wording import listing, percent, plural, sentences
 _BRIEF = 50  # rows; chance gives no longer episode
 
 
-def _on_sensitivity(review: Review) -> str:
+def on_sensitivity(review: Review) -> str:
     watched = [tag for tag in review.tags if tag.smallest_shift is not None]
     shifts = [f"{shift_in_words(tag)} in {tag.tag}" for tag in watched]
     blind = [tag.tag for tag in review.tags if tag.blind]
@@ -104,7 +104,7 @@ def _on_record(job: Job, findings: Findings, review: Review) -> str:
         (0, on_drifts(job, events)),  # a large one is a departure too
     ]
     said = [words for _, words in sorted(sized, key=lambda finding: -finding[0])]
-    return sentences(*said, "" if review.episodes else _on_sensitivity(review), on_stops(job, events))
+    return sentences(*said, "" if review.episodes else on_sensitivity(review), on_stops(job, events))
 
 
 def verdict(job: Job, findings: Findings) -> str:

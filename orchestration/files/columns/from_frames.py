@@ -24,7 +24,7 @@ _PANDAS_INDEX = re.compile(r"__index_level_\d+__")
 
 
 @contextmanager
-def _polars_reading() -> Iterator[None]:
+def polars_reading() -> Iterator[None]:
     """Lets Polars take any time zone, and turns its failures into messages."""
     was_set = ANY_ZONE in os.environ
     os.environ.setdefault(ANY_ZONE, "1")
@@ -123,15 +123,19 @@ def _from_array(data: Any, options: ReadOptions) -> list[Column]:
     return [_numeric("", column) for column in columns]
 
 
+def as_polars(data: Any) -> Any:
+    """Any kind of table as a Polars frame. An array stays as it is."""
+    if isinstance(data, pl.LazyFrame):
+        return _collected(data)
+    if hasattr(data, "iloc"):
+        return _from_pandas(data)
+    return pl.DataFrame(data) if hasattr(data, "__arrow_c_stream__") and not isinstance(data, pl.DataFrame) else data
+
+
 def from_frame(data: Any, options: ReadOptions, books: Books) -> Columns:
     """The columns of an array, an Arrow table, or a frame of pandas or Polars, lazy or not."""
-    with _polars_reading():
-        if isinstance(data, pl.LazyFrame):
-            data = _collected(data)
-        elif hasattr(data, "iloc"):
-            data = _from_pandas(data)
-        elif hasattr(data, "__arrow_c_stream__") and not isinstance(data, pl.DataFrame):
-            data = pl.DataFrame(data)
+    with polars_reading():
+        data = as_polars(data)
         columns = _from_polars(data, options, books) if isinstance(data, pl.DataFrame) else _from_array(data, options)
     if not columns or not len(columns[0].numbers):
         raise NoTable("it has no rows of data")
@@ -141,5 +145,5 @@ def from_frame(data: Any, options: ReadOptions, books: Books) -> Columns:
 
 def from_typed_file(data: bytes, options: ReadOptions, books: Books) -> Columns:
     """The columns of a Parquet or Arrow file."""
-    with _polars_reading():
+    with polars_reading():
         return from_frame(decode(data, _check_shape), options, books)

@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path, PurePath
 from typing import BinaryIO, NamedTuple
 
-from orchestration.errors import InputError, require
+from orchestration.errors import InputError, about, require
 from orchestration.files.books import Books
 from orchestration.files.limits import check_bytes, check_length
 
@@ -45,7 +45,7 @@ def _is_hidden(path: PurePath) -> bool:
     return any(part.startswith((".", "~$", "__MACOSX")) for part in path.parts)
 
 
-def _in_counting_order(name: object) -> list[tuple[int, str]]:
+def in_counting_order(name: object) -> list[tuple[int, str]]:
     """So that day2 comes before day10."""
     return [(int(digits or 0), text) for text, digits in re.findall(r"(\D*)([0-9]{0,18})", str(name))]
 
@@ -68,7 +68,7 @@ def files_of(path: Path) -> list[Path]:
         ]
     else:
         return [path]
-    return sorted((file for file in found if file.is_file()), key=_in_counting_order)
+    return sorted((file for file in found if file.is_file()), key=in_counting_order)
 
 
 def _gunzipped(data: bytes) -> bytes:
@@ -84,7 +84,7 @@ def _gunzipped(data: bytes) -> bytes:
         return stream.read(size)
 
 
-def _open_file(path: Path) -> BinaryIO:
+def open_file(path: Path) -> BinaryIO:
     """A pipe or a gzip file is taken into memory, and any other file stays on the disk."""
     with _readable():
         size = path.stat().st_size
@@ -125,7 +125,7 @@ def _packed_names(path: Path) -> list[str] | None:
         return None
     require(not any(entry.flag_bits & 1 for entry in entries), "it is a zip archive with a password; unpack it first")
     check_bytes(sum(entry.file_size for entry in entries), "unpacks to")
-    return sorted((name for name in names if not _is_hidden(PurePath(name))), key=_in_counting_order)
+    return sorted((name for name in names if not _is_hidden(PurePath(name))), key=in_counting_order)
 
 
 def is_named_like_a_table(name: str) -> bool:
@@ -142,7 +142,7 @@ def _tables_among(members: list[Member], books: Books) -> list[Member]:
 def _unpacked(path: Path, name: str, books: Books) -> list[Member]:
     packed = _packed_names(path)
     if packed is None:
-        return [Member(name, partial(_open_file, path))]
+        return [Member(name, partial(open_file, path))]
     members = [Member(f"{name}/{inner}".lstrip("/"), partial(_open_packed, path, inner)) for inner in packed]
     return _tables_among(members, books)
 
@@ -158,7 +158,7 @@ def members_of(path: Path, books: Books) -> list[Member]:
         return members
     require(files, "no file fits this pattern" if is_pattern(path) else "it is a folder with no files")
     root = Path(os.path.commonpath([file.parent for file in files]))
-    found = [Member(file.relative_to(root).as_posix(), partial(_open_file, file)) for file in files]
+    found = [Member(file.relative_to(root).as_posix(), partial(open_file, file)) for file in files]
     members = []
     for member in found if is_pattern(path) else _tables_among(found, books):
         try:
@@ -167,3 +167,28 @@ def members_of(path: Path, books: Books) -> list[Member]:
             raise InputError(f"{member.name}: {error}") from None
     require(members, "it holds only empty zip archives")
     return members
+
+
+class Files(NamedTuple):
+    """Files that are one record, with the name that messages give them."""
+
+    name: str
+    members: list[Member]
+    is_recoded: bool = False  # to UTF-8
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def at(cls, path: Path) -> "Files":
+        with about(path):
+            members = members_of(path, books := Books())
+        return cls(str(path), members, notes=tuple(books.notes))
+
+    def contents(self) -> Iterator[bytes]:
+        for member in self.members:
+            with about(self.name), _readable(), member.open() as file:
+                yield file.read()
+
+    def carried(self) -> "Files":
+        """With their bytes in memory, for a process that cannot see this disk."""
+        pairs = zip(self.members, self.contents(), strict=True)
+        return self._replace(members=[Member(member.name, partial(io.BytesIO, data)) for member, data in pairs])

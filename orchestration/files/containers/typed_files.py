@@ -6,12 +6,13 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from pathlib import Path
 
 import polars as pl
 
-from orchestration.errors import InputError
+from orchestration.errors import InputError, require
 
 # Without this variable, Polars panics at a time zone such as +05:30.
 ANY_ZONE = "POLARS_IGNORE_TIMEZONE_PARSE_ERROR"
@@ -37,6 +38,38 @@ while data := receive():
     del data, scan
 """
 
+_SLICING = """
+import sys
+import polars as pl
+
+with open(sys.argv[1], "rb") as file:
+    scan = (pl.scan_parquet if file.read(4) == b"PAR1" else pl.scan_ipc)(sys.argv[1], glob=False)
+rows = 2_000_000 // len(scan.collect_schema()) + 1
+for start in range(0, scan.select(pl.len()).collect().item(), rows):
+    data = scan.slice(start, rows).collect().write_ipc(None).getbuffer()
+    sys.stdout.buffer.writelines([b"%d\\n" % len(data), data])
+"""
+_DAMAGED = "it cannot be read; it is damaged or cut short, or too large for the memory"
+
+
+def _started(*arguments: str) -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", *arguments],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {ANY_ZONE: "1"},
+    )
+
+
+def slices(path: Path) -> Iterator[pl.DataFrame]:
+    """A file's rows, some at a time."""
+    with _started(_SLICING, str(path.absolute())) as process:
+        assert process.stdout
+        for size in iter(process.stdout.readline, b""):
+            yield pl.read_ipc(io.BytesIO(process.stdout.read(int(size))))
+    require(process.returncode == 0, _DAMAGED)
+
 
 class _Decoder:
     """The process is started when it is first needed, and serves until a file fails."""
@@ -57,20 +90,14 @@ class _Decoder:
         if self._process is None or self._owner != os.getpid() or self._process.poll() is not None:
             self._stop()
             self._owner = os.getpid()
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _PROGRAM],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=os.environ | {ANY_ZONE: "1"},
-            )
+            self._process = _started(_PROGRAM)
         assert self._process.stdin and self._process.stdout
         try:
             self._process.stdin.writelines([b"%d\n" % len(message), message])
             self._process.stdin.flush()
             rows, size = map(int, self._process.stdout.readline().split())
         except (OSError, ValueError):
-            raise InputError("it cannot be read; it is damaged or cut short, or too large for the memory") from None
+            raise InputError(_DAMAGED) from None
         return rows, pl.read_ipc(io.BytesIO(self._process.stdout.read(size)))
 
     def decode(self, data: bytes, check_shape: Callable[[int, pl.Schema], None]) -> pl.DataFrame:

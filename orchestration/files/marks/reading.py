@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from monitors.inputs import fold
 from monitors.training.marks import Mark, checked_marks
@@ -16,6 +16,11 @@ from orchestration.files.options import ReadOptions
 from orchestration.files.table import Table
 
 
+class MarkLines(NamedTuple):
+    name: str  # for messages
+    lines: dict[int, list[str]]  # the cells, by the number of their line
+
+
 def _lines(source: Any) -> dict[int, list[str]]:
     if isinstance(source, list | tuple):
         require(all(isinstance(mark, list | tuple) for mark in source), "each mark is (start, end, name)")
@@ -25,6 +30,14 @@ def _lines(source: Any) -> dict[int, list[str]]:
     members = members_of(Path(source), Books())
     require(len(members) == 1, "the marks must be one table")
     return read_lines(members[0])
+
+
+def mark_lines(source: Any) -> MarkLines:
+    if isinstance(source, MarkLines):
+        return source
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the marks"
+    with about(name):
+        return MarkLines(name, _lines(source))
 
 
 def _joined(marks: list[Mark]) -> list[Mark]:
@@ -40,8 +53,9 @@ def _joined(marks: list[Mark]) -> list[Mark]:
 
 def read_marks(source: Any, table: Table, options: ReadOptions, data_name: str) -> list[Mark]:
     """Checked, and in order of time."""
-    with about(source if isinstance(source, str | os.PathLike) else "the marks"):
-        entries, is_events = entries_of(_lines(source))
+    name, lines = mark_lines(source)
+    with about(name):
+        entries, is_events = entries_of(lines)
         marks = [
             Mark(start, end, entry.name, entry.note, f"line {entry.line}")
             for entry, (start, end) in zip(entries, periods_of(entries, table, options), strict=True)

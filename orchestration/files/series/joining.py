@@ -51,9 +51,9 @@ def on_one_clock(blocks: list[Block], zone: str | None, books: Books) -> list[Bl
     return moved
 
 
-def _source_of(block: Block) -> str:
+def without_dates(file: str) -> str:
     """A file's name without its date and its ending."""
-    name = re.sub(r"(?i)(?:\.(?:[a-z]{2,4}|parquet|feather|arrow))+(?=$|/)", "", block.file)
+    name = re.sub(r"(?i)(?:\.(?:[a-z]{2,4}|parquet|feather|arrow))+(?=$|/)", "", file)
     return " ".join(part.strip(" _-.") for part in _DATE_IN_NAME.sub("", name).split("/") if part.strip(" _-."))
 
 
@@ -76,18 +76,22 @@ def named_by_file(blocks: list[Block], books: Books) -> list[Block]:
     rivals: set[str] = set()
     for block in sorted(blocks, key=lambda block: block.clock.min()):
         for other in {latest[name] for name in block.names if name in latest}:
-            if _source_of(other) != _source_of(block) and _are_rivals(other, block):
+            if without_dates(other.file) != without_dates(block.file) and _are_rivals(other, block):
                 rivals |= set(other.names) & set(block.names)
         latest |= dict.fromkeys(block.names, block)
     if not rivals:
         return blocks
-    books.note("Several files have the same names for the same period, so those tags are called after their files.")
+    books.note(
+        "Several files have the same names for the same period, so those tags are called after their files. "
+        "To treat each machine by itself, write {asset} for its name in the path."
+    )
 
-    def renamed(name: str, source: str) -> str:
+    def renamed(name: str, block: Block) -> str:
+        source = without_dates(block.file)
         return (source or name) if is_value_name(name) else f"{source} {name}".strip()
 
     return [
-        replace(block, names=[renamed(name, _source_of(block)) if name in rivals else name for name in block.names])
+        replace(block, names=[renamed(name, block) if name in rivals else name for name in block.names])
         for block in blocks
     ]
 
