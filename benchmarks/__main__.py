@@ -5,12 +5,13 @@ import sys
 
 os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
-from benchmarks import control, live, peers, release, scale, survival
+from benchmarks import assets, control, live, peers, release, scale, survival
 from orchestration.terminal import table
 
 GROUPS = {
     "peers": peers.table,
     **scale.GROUPS,
+    "assets": assets.table,
     "release": release.table,
     "year": release.year,
     "survival": survival.table,

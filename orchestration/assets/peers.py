@@ -36,10 +36,7 @@ class Departure(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    """Its arrays have a row for each of the panel's periods."""
-
-    measured: np.ndarray
-    expected: np.ndarray  # from the peers
+    residuals: np.ndarray  # (the panel's periods, tags) from what the peers imply, in each tag's unit
     departures: list[Departure]
     are_shared: list[bool]  # of its own alarm events
 
@@ -156,7 +153,6 @@ class Panel:
         with _without_warnings():
             deviations, chart, residuals = self._charted(values, normal)
         residuals -= np.nan_to_num(self._residual_centres)
-        expected = values - residuals * deviations
         chart = np.where(np.isnan(normal), np.abs(chart - self._centres) / self._spreads / LIMIT, np.nan)
         if np.isnan(chart).all():
             return None
@@ -167,7 +163,7 @@ class Panel:
                 periods = slice(start + int(is_beyond.argmax()), end)
                 departing[periods] = True
                 tag = int(np.nansum(chart[periods] * np.abs(residuals[periods]), axis=0).argmax())
-                sizes = (values - expected)[periods, tag]
+                sizes = residuals[periods, tag] * deviations[tag]
                 size = sizes[~np.isnan(sizes)][-4 * _WINDOW :].mean()
                 departures.append(Departure(periods.start, end, self.tags[tag], size, scores[periods].max()))
-        return Comparison(values, expected, departures, self._are_shared(brief, departing))
+        return Comparison(residuals * deviations, departures, self._are_shared(brief, departing))

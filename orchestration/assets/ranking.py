@@ -14,7 +14,7 @@ from orchestration.assets.peers import FEWEST_PEERS, Panel
 _MOST_IN_PANEL = 24  # so that memory does not grow with the number of machines
 _LIKE = 0.6  # the share of two machines' tags that both must have
 _HALF_LIFE = 0.1  # of a finding's weight, as a share of the time that was scored
-_RECENT = 0.02  # the last share of that time, in which a finding counts as going on
+_RECENT = 0.005  # the last share of that time, in which a finding counts as going on
 _POINTS = 400  # of a figure
 
 
@@ -30,8 +30,7 @@ class Finding(NamedTuple):
 
 class Trend(NamedTuple):
     moments: np.ndarray
-    measured: np.ndarray
-    expected: np.ndarray
+    residuals: np.ndarray  # in the tag's unit
 
 
 class Standing(NamedTuple):
@@ -97,10 +96,9 @@ def _standing(brief: Brief, panel: Panel | None, peers: int) -> Standing:
     standing = alone._replace(peers=peers, own=own, shared=len(events) - len(own), departures=departures)
     if not departures:
         return standing
-    column = panel.tags.index(max(departures, key=standing.weight).tag)
-    rows = np.flatnonzero(~np.isnan(compared.measured[:, column] + compared.expected[:, column]))
-    pieces = np.array_split(rows, min(_POINTS, len(rows)))
-    series = panel.starts, compared.measured[:, column], compared.expected[:, column]
+    residuals = compared.residuals[:, panel.tags.index(max(departures, key=standing.weight).tag)]
+    rows = np.flatnonzero(~np.isnan(residuals))
+    pieces, series = np.array_split(rows, min(_POINTS, len(rows))), (panel.starts, residuals)
     return standing._replace(trend=Trend(*(np.array([one[piece].mean() for piece in pieces]) for one in series)))
 
 

@@ -20,6 +20,7 @@ from orchestration.recordings.reading import Recording
 NEVER = "never"
 _USUAL_REFIT = "90d"
 _MOST_REFITS = 1000
+_RAISED, _ALARMING = 0.95, 0.05  # a quantile of the scores before a mark, and a share of its rows
 
 
 def refit_period(history: History, refit: str | int | None) -> float | None:
@@ -83,15 +84,15 @@ class Models:
         return self.taught(detector, [mark for mark in self.history.marks if mark.end <= row])
 
     def taught(self, detector: Detector, marks: list[Mark]) -> Detector:
-        """A copy. Rows that are marked as normal are a lesson only if they alarm."""
+        """A copy. Only rows that stand out are a lesson: the signature of an invisible fault would be one of noise."""
         detector, recorded = copy.copy(detector), self.recorded(detector)
         for mark in marks:
             first = max(mark.start - BASELINE_ROWS, 0)
             rows, start = recorded.rows(slice(first, mark.end)), mark.start - first
-            if mark.name == NORMAL and detector.predict(rows)[start:].mean() <= (detector.rate_ or 0):
+            before, within = (own[~np.isnan(own)] for own in np.split(detector.decision_function(rows), [start]))
+            if not len(within):
                 continue
-            try:
+            is_raised = mark.name != NORMAL and len(before) and np.median(within) > np.quantile(before, _RAISED)
+            if is_raised or np.mean(within > detector.limit_) > _ALARMING:
                 detector.teach(rows, [mark._replace(start=start, end=len(rows))])
-            except ValueError as error:
-                self.notes[f"The mark {mark.name!r} was not taught: {error}."] = None
         return detector

@@ -241,7 +241,7 @@ def backtest(
         normal_range=normal_range,
         running=running,
     )
-    given, pool = Input(history, "the history", None, ""), Pool(engine, address, workers)
+    given = Input(history, "the history", None, "")
     path = choose_folder(out, f"{given.stem}-backtest")
     if not (is_fleet(asset, history) or is_live(given)):
         given = given._replace(source=machines_in(history, work.options) or history)
@@ -258,8 +258,8 @@ def backtest(
             leaves_models=True,
             source=source,
         )
-        return fleet.run(path, pool, resume=resume)
+        return fleet.run(path, Pool(engine, address, workers), resume=resume)
     one = Asset([given], marks, path, source or (given.name if given.path and not is_live(given) else None))
-    with pool:
+    with Pool("local" if engine == "auto" and not address else engine, address, workers) as pool:
         work.run(one, path, pool, given.files + Input(marks, "", None, "").files)
     return Results(path)

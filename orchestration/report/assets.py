@@ -11,7 +11,7 @@ from orchestration.assets.ranking import Finding, Standing
 from orchestration.outputs.tables import deviations
 from orchestration.report.backtest_verdict import rate_in_words
 from orchestration.report.page import ALARM, COLOURS, Figure, Link, Page, Section, Table, label
-from orchestration.report.timeline import with_unit
+from orchestration.report.timeline import level, with_unit
 from orchestration.wording import listing, plural, sentences
 
 _MOST_DRAWN, _MOST_TRENDS, _MOST_BARS = 40, 3, 50
@@ -174,14 +174,10 @@ def _overview(standings: Mapping[str, Standing], axis: dict[str, Any]) -> Figure
 
 def _trend(asset: str, standing: Standing, axis: dict[str, Any]) -> Figure:
     assert standing.trend
-    (moments, measured, expected), tag = standing.trend, max(standing.departures, key=standing.weight).tag
-    shared = {"x": np.array(_x(standing, moments)), "mode": "lines"}
-    traces = [
-        shared | {"y": expected, "name": "what its peers imply", "line": {"width": 1, "color": COLOURS[7]}},
-        shared | {"y": measured, "name": "measured", "line": {"width": 1.3, "color": COLOURS[0]}},
-    ]
-    title = f"{asset}: {with_unit(tag, standing.units.get(tag, ''))}"
-    return Figure(title, traces, {"height": 220, "xaxis": axis}, timed=False)
+    (moments, residuals), tag = standing.trend, max(standing.departures, key=standing.weight).tag
+    line = {"x": np.array(_x(standing, moments)), "y": residuals, "mode": "lines", "line": {"width": 1.3}}
+    title = f"{asset}: {with_unit(tag, standing.units.get(tag, ''))}, less what its peers imply"
+    return Figure(title, [line], {"height": 200, "xaxis": axis, "shapes": [level(0, COLOURS[7])]}, timed=False)
 
 
 def _sections(standings: Mapping[str, Standing]) -> list[Section]:

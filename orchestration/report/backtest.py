@@ -55,7 +55,7 @@ def _course(history: History, trial: Trial, timeline: Timeline) -> Section:
         fate = first_alarms[incident] is not None if incident in first_alarms else None
         by_fate[fate].append((incident.start, incident.end))
     rows = [
-        ("first training", COLOURS[2], [(first.start, first.end)]),
+        ("training", COLOURS[2], [(first.start, first.end)]),
         ("refits", COLOURS[2], [(row, row) for row in trial.walk.refits]),
         ("not scored", COLOURS[7], by_fate[None]),
         ("found", COLOURS[0], by_fate[True]),

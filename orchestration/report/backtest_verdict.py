@@ -90,7 +90,7 @@ def verdict(job: Job, history: History, trial: Trial, review: Review) -> str:
         f"An alarm was on before the lead-up of {plural(standing, 'incident')}, and may not be about it."
         if standing
         else "",
-        f"These gave no usable reading for much of the time: {listing(dead, 3)}." if dead else "",
+        f"These gave no usable reading for over {percent(_MUCH)} of the time: {listing(dead, 3)}." if dead else "",
     )
 
 
@@ -138,6 +138,9 @@ def method_notes(job: Job, history: History, trial: Trial, review: Review) -> li
             f"An incident's lead-up is {history.lead_up_in_words}; --lead-up sets it. "
             "An alarm in it counts as a warning, and it is left out of later fits."
         )
+    taught = {lesson.name for lesson in trial.walk.last.lessons_}
+    if untaught := list(dict.fromkeys(one.name for one in history.incidents if one.name not in taught)):
+        notes.append(f"Not taught, as nothing stood out in their rows: {listing(untaught)}.")
     if unjudged := int(np.isnan(trial.walk.scores[first.end :]).sum()):
         notes.append(f"Not scored, as the plant was stopped or there were no readings: {plural(unjudged, 'row')}.")
     return notes + ([dead] if (dead := on_dead_tags(job, review.events)) else [])
