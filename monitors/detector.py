@@ -33,7 +33,7 @@ from monitors.training.marks import Mark, check_rows, checked_marks, spelt
 from monitors.training.runs import Thinned
 from monitors.training.teaching import look_at, taught_lessons
 
-__all__ = ["Cells", "Detector", "Evidence", "State", "is_fitted", "load", "model_of", "require_fitted"]
+__all__ = ["Cells", "Detector", "Evidence", "State", "is_fitted", "load", "model_of", "require_fitted", "teach_name"]
 
 _TRIED_SWINGS = [0.0, 1.0, -1.0, np.nan, 30.0, 29.0, 31.0, 30.0, 0.0]  # standard deviations
 
@@ -281,6 +281,13 @@ def model_of(detector: Detector) -> Model:
         off_delay=detector.off_delay,
     )
     return Model(detector, detector.preparation_, rules, detector._knowledge if detector.lessons_ else None)
+
+
+def teach_name(detector: Detector, rows: np.ndarray, mark: Mark) -> None:
+    """Teach a fault without its matched filter, so that it is named and no score changes."""
+    *earlier, lesson = detector.teach(rows, [mark]).lessons_
+    assert lesson.example
+    detector._keep([*earlier, replace(lesson, example=lesson.example.clone(pattern=0 * lesson.example.pattern))])
 
 
 def _try_out(detector: Detector) -> None:

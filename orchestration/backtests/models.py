@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitors.detector import Detector
+from monitors.detector import Detector, teach_name
 from monitors.inputs import NORMAL, match
 from monitors.teaching.following import BASELINE_ROWS
 from monitors.training.marks import Mark
@@ -84,7 +84,10 @@ class Models:
         return self.taught(detector, [mark for mark in self.history.marks if mark.end <= row])
 
     def taught(self, detector: Detector, marks: list[Mark]) -> Detector:
-        """A copy. Only rows that stand out are a lesson: the signature of an invisible fault would be one of noise."""
+        """A copy. Only rows that stand out are a lesson, as the signature of an invisible fault is one of noise.
+
+        A matched filter costs false alarms, so a fault gets one only if most of its rows did not alarm.
+        """
         detector, recorded = copy.copy(detector), self.recorded(detector)
         for mark in marks:
             first = max(mark.start - BASELINE_ROWS, 0)
@@ -93,6 +96,9 @@ class Models:
             if not len(within):
                 continue
             is_raised = mark.name != NORMAL and len(before) and np.median(within) > np.quantile(before, _RAISED)
-            if is_raised or np.mean(within > detector.limit_) > _ALARMING:
-                detector.teach(rows, [mark._replace(start=start, end=len(rows))])
+            alarming, own = np.mean(within > detector.limit_), mark._replace(start=start, end=len(rows))
+            if mark.name != NORMAL and alarming > 0.5:
+                teach_name(detector, rows, own)
+            elif is_raised or alarming > _ALARMING:
+                detector.teach(rows, [own])
         return detector
