@@ -12,6 +12,7 @@ from orchestration.backtests.walk import Walk, walk
 from orchestration.errors import require
 from orchestration.files.options import ReadOptions
 from orchestration.recordings.history import History
+from orchestration.wording import percent
 
 _POINTS, _MOST_IN_ALARM = 60, 0.3  # on the curve, and the share of the rows that alarm at its lowest limit
 # Below some limit events merge, and one endless alarm would count as few. So a chosen limit alarms no more than this.
@@ -92,4 +93,9 @@ def try_out(
             curve[factor] = assessment = assessed(found)
             if assessment.events_per_month <= events_per_month:
                 break
+        lower = next((point for other, point in curve.items() if other < factor), None)
+        if lower and lower.events_per_month <= events_per_month and lower.time_in_alarm > _CHOSEN_IN_ALARM:
+            models.notes[
+                f"The limit went no lower, as it would alarm for over {percent(_CHOSEN_IN_ALARM)} of the time."
+            ] = None
     return Trial(found, assessment, factor, curve, list(models.notes))
