@@ -26,14 +26,13 @@ def table() -> Iterator[dict[str, str]]:
             return ["backtest", *inputs, "--engine", engine, "--out", Path(folder, name)]
 
         finish(start(*backtest("warm", "local", *paths[:3])))  # compiles what is not yet compiled
-        for count in (_MACHINES // 10, _MACHINES):
-            yield cost(*backtest("ray", "ray", *paths[:count])).row(f"{count} files, on Ray")
-        begun = time.perf_counter()
-        for process in [start(*backtest(f"half{half}", "local", *paths[half::2])) for half in range(2)]:
-            finish(process)
-        yield {
-            "job": "the same in two plain processes",
-            "time": duration(time.perf_counter() - begun),
-            "peak memory": "-",
-        }
+        for job, commands in {
+            f"{_MACHINES // 10} files, on Ray": [backtest("ray", "ray", *paths[: _MACHINES // 10])],
+            f"{_MACHINES} files, on Ray": [backtest("ray", "ray", *paths)],
+            "the same in two plain processes": [backtest(f"half{half}", "local", *paths[half::2]) for half in range(2)],
+        }.items():
+            begun = time.perf_counter()
+            for process in [start(*command) for command in commands]:  # looking at their memory would slow them
+                finish(process)
+            yield {"job": job, "time": duration(time.perf_counter() - begun), "peak memory": "-"}
         yield cost(*backtest("whole", "ray", whole, "--asset", "unit")).row("the same from one file, on Ray")

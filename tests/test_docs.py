@@ -17,8 +17,11 @@ def blocks(page):
 
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
 @pytest.mark.slow
-def test_the_code_runs(page, cli):
-    names = {"__name__": "__main__"}
+def test_the_code_runs(page, cli, public):
+    """A quotation on the page is something that its commands print."""
+    names, text, printed = {"__name__": "__main__"}, page.read_text(encoding="utf-8"), ""
+    if "gecco_water/" in text:
+        Path("gecco_water").symlink_to(public("../field/gecco_water", "cran/EventDetectR"))
     for language, code in blocks(page):
         if language == "python":
             exec(code, names)
@@ -28,6 +31,8 @@ def test_the_code_runs(page, cli):
             for _, command, *arguments in (shlex.split(line, comments=True) for line in code.splitlines() if line):
                 status, said = cli(command, *arguments, *["--engine=local"] * (command in ("run", "sweep")))
                 assert status == 0, said
+                printed += said
+    assert [quoted for quoted in re.findall(r"^> (.*)", text, re.M) if quoted not in printed] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

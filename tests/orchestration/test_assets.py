@@ -206,7 +206,7 @@ def test_one_model_can_watch_all_and_a_machine_without_normal_data_is_listed(apa
 EXPORTS = {
     "plain": "time,unit,a,b\n{0},A,1.5,2\n{0},B,7,8\n{1},a ,1.75,3\n{1},B,9,9\n",
     "first, in Windows-1252": "unit;time;a (°C);b\nA;{0};1,5;2\nB;{0};7;8\nA;{1};1,75;3\n;{1};4;4\nB;{1};9;9\n",
-    "a title and units": "Export\n\ntime,unit,a,b\n,,°C,bar\n{0},A,1.5,2\n{1},A,1.75,3\n# changed\n{0},B,7,8\n{1},B,9,9\n",
+    "a title and units": "Export\n\ntime,unit,a,b\n,,°C,bar\n{0},A,1.5,2\n{1},A,1.75,3\n# B\n{0},B,7,8\n{1},B,9,9\n",
     "a second header": "time,unit,a,b\n{0},A,1.5,2\n{0},B,7,8\ntime,b,unit,a\n{1},3,A,1.75\n{1},9,B,9\n",
     "long": "time,unit,tag,value\n{0},A,a,1.5\n{0},A,b,2\n{0},B,a,7\n{1},A,a,1.75\n{1},A,b,3\n{1},B,a,9\n",
 }

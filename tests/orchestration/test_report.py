@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 import orchestration
+from benchmarks.like_machines import SlowFault, like_machines
 
 pytestmark = pytest.mark.slow
 
@@ -121,3 +122,18 @@ def test_marks_are_saved_from_the_report_and_teach_the_model(opened, pump):
     ]
     page = opened(orchestration.monitor("pump.model", "new.csv"))
     assert page.locator("section td", has_text=markup).count() and not page.locator("td b").count()
+
+
+def test_the_page_of_many_machines_leads_to_each_ones_backtest(opened):
+    made = like_machines(3, 30, fault=SlowFault(1, 18, 8.0))
+    machines = dict(zip(["a", "<b> #2", "c"], made, strict=True))
+    marks = [("<b> #2", "2024-01-27", "2024-01-28", "<i>hot</i>")]
+    page = opened(orchestration.backtest(machines, marks, engine="local"), 390)
+    assert page.locator(".js-plotly-plot").count() == 2
+    page.get_by_role("link", name="<b> #2").click()
+    page.wait_for_url("**/assets/*/report.html")
+    page.wait_for_selector("body[data-drawn]")
+    assert "found 1 of 1 incident" in page.inner_text("#verdict")
+    assert all(
+        words in page.inner_text("main") for words in ("<i>hot</i>", "two weeks of running", "As the limit moves")
+    )
