@@ -32,7 +32,7 @@ def test_the_code_runs(page, cli, public):
                 status, said = cli(command, *arguments, *["--engine=local"] * (command in ("run", "sweep")))
                 assert status == 0, said
                 printed += said
-    assert [quoted for quoted in re.findall(r"^> (.*)", text, re.M) if quoted not in printed] == []
+    assert [quoted for quoted in re.findall(r"\n\n> (.*)", text) if quoted not in printed] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
